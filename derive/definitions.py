@@ -1,0 +1,77 @@
+"""The ways to define a claim. These are statements only: solvers turn them into formulas."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, TypeVar
+
+import sympy as sp
+
+from derive.process import Process, exact
+
+Stated = TypeVar("Stated")
+
+
+def with_exact_fields(value: Stated) -> Stated:
+    """A definition with plain symbols and exact numbers in all of its expressions."""
+
+    def clean(item: Any) -> Any:
+        if isinstance(item, Barrier):
+            return with_exact_fields(item)
+        if isinstance(item, tuple | list):
+            return tuple(map(clean, item))
+        is_number = isinstance(item, int | float) and not isinstance(item, bool)
+        return exact(item) if is_number or isinstance(item, sp.Basic) else item
+
+    instance: Any = value
+    cleaned = {part.name: clean(getattr(value, part.name)) for part in fields(instance)}
+    return replace(instance, **cleaned)
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """Ends a claim when the first state reaches `at`, and pays `pays` then.
+
+    In both, the maturity stands for the time left. `pays` may name other claims. With
+    `optimal`, `at` is a new symbol, which the holder chooses.
+    """
+
+    at: sp.Expr
+    pays: sp.Expr = sp.S.Zero
+    optimal: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Definition:
+    """`kind` names the module that solves it, in derive.solvers, and that proves it, in proofs.kinds."""
+
+    kind: ClassVar[str]
+    meaning: str = ""
+    assume: tuple[sp.Basic, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contract(Definition):
+    """Who is paid what, and when. With no maturity the claim is perpetual.
+
+    `discount` and `process` replace the model's, as a probability or a real-world mean needs.
+    """
+
+    kind = "contract"
+    maturity: sp.Expr | None = None
+    payoff: sp.Expr = sp.S.Zero
+    lower: Barrier | None = None
+    upper: Barrier | None = None
+    cashflow: sp.Expr = sp.S.Zero
+    hazard: sp.Expr = sp.S.Zero
+    asymptote: sp.Expr | None = None
+    discount: sp.Expr | None = None
+    process: Process | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Equals(Definition):
+    """An expression in the parameters and in other claims."""
+
+    kind = "equals"
+    expr: sp.Expr

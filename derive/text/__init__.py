@@ -1,0 +1,1 @@
+"""Formulas as text. Text is parsed, never executed."""

@@ -1,0 +1,383 @@
+"""From a syntax tree to SymPy, keeping a record of what each division and root assumed."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+import sympy as sp
+
+from derive.algebra.case import compare
+from derive.errors import InputError, unknown
+from derive.functions import At, Diff, N, Ninv, Ref, cases, larger, n, smaller, substitute
+from derive.greeks import MAX_ORDER
+from derive.process import exact
+from derive.text import limits
+from derive.text.grammar import BESIDE, parse, plain_spelling
+from derive.text.limits import located, too_large
+
+_UNARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {
+    "N": N,
+    "n": n,
+    "Phi": N,
+    "phi": n,
+    "Ninv": Ninv,
+    "erf": lambda x: sp.erf(x, evaluate=False),
+    "erfc": lambda x: sp.erfc(x, evaluate=False),
+    "abs": lambda x: larger(x, -x),
+}
+FUNCTIONS = [*_UNARY, "exp", "log", "ln", "sqrt", "max", "min", "diff"]
+CONSTANTS = {"pi": sp.pi, "e": sp.E}
+_NEGATIONS = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
+
+
+@dataclass(frozen=True)
+class Guard:
+    """The formula has a value only if `condition` holds wherever all of `within` do."""
+
+    condition: sp.Rel
+    within: tuple[sp.Basic, ...] = ()
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`short` is `expr` with the definitions still named, as the author would know it."""
+
+    expr: sp.Basic
+    guards: tuple[Guard, ...] = ()
+    short: sp.Basic | None = None
+    definitions: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+
+
+def spelled(name: str) -> list[str]:
+    """The names that a name may stand for: a Greek letter may be spelt out."""
+    letter = unicodedata.name(name[0], "").split()
+    if letter[:1] != ["GREEK"]:
+        return [name]
+    word = letter[-1].lower().replace("lamda", "lambda")
+    word = word.capitalize() if "CAPITAL" in letter else word
+    return [name, word + name[1:]] + ["lam" + name[1:]] * (word == "lambda")
+
+
+class Reader:
+    """Reads formulas whose names are `known`, or are defined in `where` by text or SymPy."""
+
+    def __init__(
+        self,
+        known: Mapping[str, sp.Expr],
+        where: Mapping[str, Any] | None = None,
+        address: Callable[[str], sp.Expr] | None = None,
+    ) -> None:
+        self.known, self.where, self.address = known, dict(where or {}), address
+        for name in self.where:
+            if not isinstance(name, str) or not name.isidentifier():
+                raise InputError(f"{name!r} cannot be the name of a definition")
+            if name in known and not isinstance(known[name], Ref):
+                raise InputError(f"'{name}' is a parameter, so it cannot also be defined")
+        self._defined: dict[str, Formula] = {}
+        self._open: list[str] = []
+        self._sizes: dict[sp.Basic, tuple[int, int]] = {}
+
+    def expression(self, text: Any) -> Formula:
+        formula = self._read(text)
+        if not isinstance(formula.expr, sp.Expr):
+            raise InputError(f"'{text}' is a comparison, where a value is needed")
+        return formula
+
+    def condition(self, text: Any) -> Formula:
+        formula = self._read(text)
+        if isinstance(formula.expr, sp.Expr):
+            raise InputError(f"'{text}' is not a comparison such as 'S > H'")
+        return formula
+
+    def _read(self, text: Any) -> Formula:
+        if isinstance(text, sp.Basic):
+            return self._adopt(text)
+        if isinstance(text, bool) or not isinstance(text, str | int | float | Decimal):
+            raise InputError(f"a formula must be text, not {text!r}")
+        text = plain_spelling(str(text))
+        tree = parse(text)
+        whole = _Walk(self, text, expand=True)
+        expr = whole.node(tree)
+        if not whole.used:
+            return Formula(expr, tuple(whole.guards), expr)
+        return Formula(
+            expr, tuple(whole.guards), _Walk(self, text, expand=False).node(tree), whole.used
+        )
+
+    def _adopt(self, expr: sp.Basic) -> Formula:
+        """A SymPy expression: its symbols are matched by name."""
+        expr = exact(expr)
+        walk = _Walk(self, "", expand=True)
+        expr = substitute(expr, {symbol: walk.lookup(symbol.name) for symbol in expr.free_symbols})
+        return Formula(expr, (*walk.guards, *_guards_of(expr)), expr)
+
+    def definition(self, name: str) -> Formula:
+        if name in self._open:
+            cycle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise InputError(f"the definitions form a cycle: {cycle}")
+        if len(self._open) > limits.MAX_NESTING:
+            raise too_large("levels of nesting", limits.MAX_NESTING)
+        if name not in self._defined:
+            self._open.append(name)
+            try:
+                self._defined[name] = self.expression(self.where[name])
+            except InputError as error:
+                is_bare = not str(error).startswith(("in the definition", "the definitions"))
+                raise InputError(
+                    f"in the definition of {name}: {error}" if is_bare else str(error)
+                ) from None
+            finally:
+                self._open.pop()
+        return self._defined[name]
+
+    def checked(self, expr: sp.Basic) -> Any:
+        """`expr`, if it is within the limits."""
+        self._measure(expr)
+        return expr
+
+    def _measure(self, expr: sp.Basic) -> tuple[int, int]:
+        if expr not in self._sizes:
+            parts = [self._measure(argument) for argument in expr.args]
+            size, depth = 1 + sum(p[0] for p in parts), 1 + max((p[1] for p in parts), default=0)
+            if expr.is_Rational and _digits(expr) > limits.MAX_NUMBER_DIGITS:
+                raise too_large("digits in a number", limits.MAX_NUMBER_DIGITS)
+            if expr.is_Pow and expr.exp.is_Rational and abs(expr.exp) > limits.MAX_POWER:
+                raise too_large("on an exponent", limits.MAX_POWER)
+            if size > limits.MAX_PARTS:
+                raise too_large("operations", limits.MAX_PARTS)
+            if depth > limits.MAX_NESTING:
+                raise too_large("levels of nesting", limits.MAX_NESTING)
+            self._sizes[expr] = size, depth
+        return self._sizes[expr]
+
+
+def _digits(number: sp.Rational) -> float:
+    return float(max(abs(number.p), number.q).bit_length() - 1) * 0.30103
+
+
+def _guards_of(expr: sp.Basic) -> list[Guard]:
+    guards = [Guard(compare(log.args[0], ">", 0)) for log in expr.atoms(sp.log)]
+    for power in expr.atoms(sp.Pow):
+        guards += map(Guard, _power_conditions(power.base, power.exp))
+    return guards
+
+
+def _power_conditions(base: sp.Expr, exponent: sp.Expr) -> list[sp.Rel]:
+    if exponent.is_Integer:
+        return [compare(base, "!=", 0)] if exponent < 0 else []
+    return [compare(base, ">=" if exponent.is_Rational and exponent > 0 else ">", 0)]
+
+
+def _negation(condition: sp.Basic) -> sp.Basic:
+    if isinstance(condition, sp.Rel):
+        return compare(condition.lhs, _NEGATIONS[condition.rel_op], condition.rhs)
+    opposite = sp.Or if isinstance(condition, sp.And) else sp.And
+    return opposite(*map(_negation, condition.args), evaluate=False)
+
+
+class _Walk:
+    def __init__(self, reader: Reader, text: str, expand: bool) -> None:
+        self.reader, self.text, self.expand = reader, text, expand
+        self.guards: dict[Guard, None] = {}
+        self.used: dict[sp.Symbol, sp.Expr] = {}
+        self._within: tuple[sp.Basic, ...] = ()
+        self._depth = 0
+
+    def node(self, tree: Any) -> Any:
+        self._depth += 1
+        if self._depth > 2 * limits.MAX_NESTING:
+            raise too_large("levels of nesting", limits.MAX_NESTING)
+        result = self.reader.checked(getattr(self, f"_{tree.data}")(*tree.children))
+        self._depth -= 1
+        return result
+
+    def value(self, tree: Any) -> sp.Expr:
+        result = self.node(tree)
+        if not isinstance(result, sp.Expr):
+            raise self._at(tree, "a comparison stands where a value is needed")
+        return result
+
+    def truth(self, tree: Any) -> sp.Basic:
+        result = self.node(tree)
+        if isinstance(result, sp.Expr):
+            raise self._at(tree, "a value stands where a comparison is needed")
+        return result
+
+    def _at(self, tree: Any, problem: str) -> InputError:
+        token: Any = tree if isinstance(tree, str) else next(tree.scan_values(lambda _: True))
+        return located(problem, self.text, token.start_pos)
+
+    def _require(self, condition: sp.Rel, place: Any, problem: str) -> None:
+        if not condition.lhs.is_Rational:
+            self.guards[Guard(condition, self._within)] = None
+        elif not sp.Rel(condition.lhs, 0, condition.rel_op):
+            raise self._at(place, problem)
+
+    def lookup(self, name: str) -> sp.Expr:
+        reader = self.reader
+        for spelling in spelled(name):
+            if spelling in reader.where:
+                formula = reader.definition(spelling)
+                self.used |= {**formula.definitions, sp.Symbol(spelling): formula.short}
+                self.guards |= {
+                    Guard(g.condition, self._within + g.within): None for g in formula.guards
+                }
+                return formula.expr if self.expand else sp.Symbol(spelling)
+            if spelling in reader.known:
+                return reader.known[spelling]
+        if "." in name and reader.address:
+            return reader.address(name)
+        if spelled(name)[-1] in CONSTANTS:
+            return CONSTANTS[spelled(name)[-1]]
+        raise unknown("name", name, [*reader.known, *reader.where])
+
+    def _name(self, token: Any) -> sp.Expr:
+        return self.lookup(str(token))
+
+    def _number(self, token: Any) -> sp.Expr:
+        figures, _, exponent = token.rstrip("%").lower().partition("e")
+        if len(figures) > limits.MAX_NUMBER_DIGITS or len(exponent.lstrip("+-0")) > 4:
+            raise too_large("digits in a number", limits.MAX_NUMBER_DIGITS)
+        value = sp.Rational(*Decimal(token.rstrip("%")).as_integer_ratio())
+        return value / 100 if token.endswith("%") else value
+
+    def _signed(self, sign: str, operand: Any) -> sp.Expr:
+        return -self.value(operand) if sign == "-" else self.value(operand)
+
+    def _sum(self, first: Any, *rest: Any) -> sp.Expr:
+        return sp.Add(self.value(first), *map(self._signed, rest[::2], rest[1::2]))
+
+    def _product(self, first: Any, *rest: Any) -> sp.Expr:
+        factors, divided, digits = [self.value(first)], False, 0.0
+        for operator, operand in zip(rest[::2], rest[1::2], strict=True):
+            if operator == BESIDE and divided:
+                raise self._at(operator, "a product after a division is ambiguous; add brackets")
+            divided = operator == "/"
+            factor = self.value(operand)
+            if divided:
+                self._require(compare(factor, "!=", 0), operator, "a division by zero")
+            factors.append(1 / factor if divided else factor)
+            digits += _digits(factor.as_coeff_Mul(rational=True)[0])
+            if digits > 10 * limits.MAX_NUMBER_DIGITS:
+                raise too_large("digits in a number", limits.MAX_NUMBER_DIGITS)
+        return sp.Mul(*factors)
+
+    def _power(self, base: Any, operator: Any, exponent: Any) -> sp.Expr:
+        return self._raised(self.value(base), self.value(exponent), operator)
+
+    def _raised(self, base: sp.Expr, exponent: sp.Expr, place: Any) -> sp.Expr:
+        if base is sp.E or isinstance(base, sp.exp):
+            return self._exponential(exponent if base is sp.E else exponent * base.args[0])
+        whole = exponent.as_coeff_Add(rational=True)[0]
+        if abs(whole) > limits.MAX_POWER:
+            raise too_large("on an exponent", limits.MAX_POWER)
+        if abs(whole) * _digits(base.as_coeff_Mul(rational=True)[0]) > limits.MAX_NUMBER_DIGITS:
+            raise too_large("digits in a number", limits.MAX_NUMBER_DIGITS)
+        for condition in _power_conditions(base, exponent):
+            self._require(condition, place, "this power has no real value")
+        return base**exponent
+
+    def _exponential(self, argument: sp.Expr) -> sp.Expr:
+        for term in sp.Add.make_args(argument):
+            weight, rest = term.as_coeff_Mul(rational=True)
+            if (
+                isinstance(rest, sp.log)
+                and abs(weight) * max(1, _digits(rest.args[0].as_coeff_Mul(rational=True)[0]))
+                > limits.MAX_POWER
+            ):
+                raise too_large("on an exponent", limits.MAX_POWER)
+        return sp.exp(argument, evaluate=argument == 0)
+
+    def _call(self, token: Any, *trees: Any) -> sp.Expr:
+        name = next((spelling for spelling in spelled(str(token)) if spelling in FUNCTIONS), None)
+        if name is None:
+            return self._call_other(token, trees)
+        arguments = [self.value(tree) for tree in trees]
+        if name in ("max", "min", "diff"):
+            if len(arguments) < 2:
+                raise self._at(token, f"{name} needs at least two arguments")
+            return (
+                self._diff(token, *arguments)
+                if name == "diff"
+                else (larger if name == "max" else smaller)(*arguments)
+            )
+        if len(arguments) != 1:
+            raise self._at(token, f"{name} takes one argument")
+        (x,) = arguments
+        if name in ("log", "ln"):
+            self._require(
+                compare(x, ">", 0), token, "the logarithm of a number that is not positive"
+            )
+            return sp.log(x, evaluate=x == 1)
+        if name == "sqrt":
+            return self._raised(x, sp.S.Half, token)
+        return self._exponential(x) if name == "exp" else _UNARY[name](x)
+
+    def _call_other(self, token: Any, trees: tuple[Any, ...]) -> sp.Expr:
+        """`equity(V = V + C)`: a claim or a definition at other parameters."""
+        name = str(token)
+        pairs = [tree.children for tree in trees if tree.data == "comparison"]
+        if len(pairs) == len(trees) and all(len(pair) == 3 and pair[1] == "=" for pair in pairs):
+            changes = [
+                part
+                for x, _, a in pairs
+                for part in (self._variable(token, self.value(x)), self.value(a))
+            ]
+            return At(self.lookup(name), *changes)
+        if any(
+            spelling in self.reader.known or spelling in self.reader.where
+            for spelling in spelled(name)
+        ):
+            raise self._at(token, f"'{name}' is not a function; for a product write {name}*(…)")
+        raise unknown("function", name, FUNCTIONS)
+
+    def _variable(self, token: Any, x: sp.Expr) -> sp.Expr:
+        if not x.is_Symbol or isinstance(x, Ref):
+            raise self._at(token, f"{token} needs a parameter, not '{x}'")
+        return x
+
+    def _diff(self, token: Any, f: sp.Expr, *variables: sp.Expr) -> sp.Expr:
+        order = [variables[0]]
+        for x in variables[1:]:
+            order += [order[-1]] * min(x - 1, MAX_ORDER) if x.is_Integer and x > 0 else [x]
+        for x in order:
+            f = Diff(f, self._variable(token, x))
+        if _order(f) > MAX_ORDER:
+            raise too_large("on a derivative's order", MAX_ORDER)
+        return f
+
+    def _comparison(self, *parts: Any) -> sp.Basic:
+        sides = pairwise(map(self.value, parts[::2]))
+        operators = ("==" if operator == "=" else str(operator) for operator in parts[1::2])
+        links = [compare(a, operator, b) for (a, b), operator in zip(sides, operators, strict=True)]
+        return links[0] if len(links) == 1 else sp.And(*links, evaluate=False)
+
+    def _both(self, *trees: Any) -> sp.Basic:
+        return sp.And(*map(self.truth, trees), evaluate=False)
+
+    def _either(self, *trees: Any) -> sp.Basic:
+        return sp.Or(*map(self.truth, trees), evaluate=False)
+
+    def _conditional(self, yes: Any, test: Any, no: Any) -> sp.Expr:
+        condition, outside = self.truth(test), self._within
+        self._within = (*outside, condition)
+        first = self.value(yes)
+        self._within = (*outside, _negation(condition))
+        second = self.value(no)
+        self._within = outside
+        rest = (
+            [tuple(pair) for pair in second.args]
+            if isinstance(second, sp.Piecewise)
+            else [(second, True)]
+        )
+        return cases((first, condition), *rest)
+
+
+def _order(expr: sp.Basic) -> int:
+    inner = max(map(_order, expr.args), default=0) if expr.has(Diff) else 0
+    return inner + isinstance(expr, Diff)
