@@ -1,0 +1,11 @@
+"""Choose the kernel that evaluates a claim."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from derive.claim import Claim
+from numeric.kernel import Kernel
+
+
+def kernel_for(claim: Claim, greeks: Iterable[str] = (), **options: Any) -> Kernel:
+    return Kernel(claim, greeks, **options)

@@ -1,0 +1,194 @@
+"""A claim and its Greeks as one function of the parameters."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from flint import arb, ctx, fmpq
+
+from derive.claim import Claim
+from derive.errors import InputError, Undefined
+from derive.greeks import VALUE
+from numeric.balls import NAN, Number, as_ball
+from numeric.certified import certify
+from numeric.digits import FLOAT_BITS, as_float, as_mpf, bits_for
+from numeric.exact import Point
+from numeric.inputs import check_domain, exact_number, select
+from numeric.plan import Plan, plan_for
+from numeric.reasons import is_certified, why_undefined
+
+if TYPE_CHECKING:
+    from numeric.columns import Columns
+
+DEFAULT_RTOL, LEAST_RTOL = 1e-10, 1e-15
+CHUNK = 8192
+
+
+def is_scalar(value: Any) -> bool:
+    if isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0:
+        return True
+    return not hasattr(value, "__len__") and not hasattr(value, "floats")
+
+
+def merged(params: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    if params is not None and not isinstance(params, Mapping):
+        raise InputError("params must be a mapping from names to values")
+    for name in (params or {}).keys() & keywords.keys():
+        raise InputError(f"{name} is given twice, in params and as a keyword")
+    return {**(params or {}), **keywords}
+
+
+class Kernel:
+    """Call it with the parameters to get a dict with the value and each Greek.
+
+    Scalars give floats that are right to the last bit or two, and arrays give float64 within
+    `rtol`. With `digits`, each number is an mpmath.mpf with that many certified digits.
+    """
+
+    def __init__(
+        self,
+        claim: Claim,
+        greeks: Iterable[str] = (),
+        rtol: float = DEFAULT_RTOL,
+        threads: int | None = None,
+        digits: int | None = None,
+        with_value: bool = True,
+    ) -> None:
+        names = [greeks] if isinstance(greeks, str) else list(greeks)
+        wanted = [VALUE] * with_value + [claim.named_greek(name) for name in names]
+        self.claim, self.greeks = claim, tuple(dict.fromkeys(wanted))
+        self.bits = None if digits is None else bits_for(digits)
+        self.rtol = as_float(exact_number(rtol, "rtol"))
+        if not LEAST_RTOL <= self.rtol < 1:
+            raise InputError(
+                f"rtol must be at least {LEAST_RTOL} and below 1; for more, ask for digits"
+            )
+        if threads is not None and (not isinstance(threads, int) or threads < 1):
+            raise InputError(f"threads must be a positive whole number, not {threads!r}")
+        self.threads = threads
+
+    def __repr__(self) -> str:
+        return f"<Kernel {self.claim.address}: {', '.join(self.names)}>"
+
+    @property
+    def names(self) -> list[str]:
+        return [greek.name for greek in self.greeks]
+
+    @property
+    def certified(self) -> bool:
+        """False if the digits rest on a convergence estimate and not on ball arithmetic."""
+        return is_certified(self.claim)
+
+    @property
+    def plan(self) -> Plan:
+        if self.greeks not in self.claim.memo:
+            self.claim.memo[self.greeks] = plan_for(self.claim, self.greeks)
+        return self.claim.memo[self.greeks]
+
+    def __call__(
+        self, params: Mapping[str, Any] | None = None, /, **keywords: Any
+    ) -> dict[str, Any]:
+        if params is None and isinstance(keywords.get("params"), Mapping):
+            params = keywords.pop("params")
+        given = merged(params, keywords)
+        if all(map(is_scalar, given.values())):
+            balls = self.balls(given, self.bits or FLOAT_BITS)
+            return dict(zip(self.names, map(self._number, balls), strict=True))
+        return dict(zip(self.names, self._arrays(given), strict=True))
+
+    def _number(self, ball: Number) -> Any:
+        return as_float(ball) if self.bits is None else as_mpf(ball, self.bits)
+
+    def point(self, given: Mapping[str, Any]) -> Point:
+        values = select(self.claim, given)
+        unwrapped = {
+            x: v.item() if getattr(v, "shape", None) == () else v for x, v in values.items()
+        }
+        return {symbol: exact_number(value, symbol.name) for symbol, value in unwrapped.items()}
+
+    def balls(self, given: Mapping[str, Any], bits: int) -> list[Number]:
+        """Each output at one point, as a rational or as a ball accurate to `bits`."""
+        point = self.point(given)
+        check_domain(self.claim, point)
+        balls = certify(self.plan, point, bits)
+        for greek, ball in zip(self.greeks, balls, strict=True):
+            if type(ball) is not fmpq and ball.is_nan():
+                raise Undefined(why_undefined(self.claim, greek, point))
+        return balls
+
+    def _arrays(self, given: Mapping[str, Any]) -> list[Any]:
+        import numpy as np
+
+        from numeric.columns import Columns
+
+        values = select(self.claim, given)
+        ignored = {
+            name: v for name, v in given.items() if self.claim.vocabulary[name].symbol not in values
+        }
+        columns = Columns(values, {name: v for name, v in ignored.items() if not is_scalar(v)})
+        results = [np.empty(columns.size, object if self.bits else np.float64) for _ in self.greeks]
+        rows = range(columns.size) if self.bits else self._float_pass(columns, results)
+        reasons = [reason for row in rows if (reason := self._repair(columns, row, results))]
+        if reasons:
+            message = f"{len(reasons)} of {columns.size} points are NaN. The first: {reasons[0]}"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return [result.reshape(columns.shape) for result in results]
+
+    def _float_pass(self, columns: Columns, results: list[Any]) -> list[int]:
+        import numpy as np
+
+        from numeric.floats import FloatPlan
+
+        key = (self.greeks, columns.rounded)
+        if key not in self.claim.memo:
+            self.claim.memo[key] = FloatPlan(self.plan, self.claim.domain, columns.rounded)
+        failed: list[int] = []
+        for start in range(0, columns.size, CHUNK):
+            rows = slice(start, start + CHUNK)
+            mask = self.claim.memo[key].evaluate(
+                columns.floats(rows), [r[rows] for r in results], self.rtol
+            )
+            failed += (start + np.flatnonzero(mask)).tolist()
+        return failed
+
+    def _repair(self, columns: Columns, row: int, results: list[Any]) -> str | None:
+        """Redo one row in ball arithmetic. Returns why a result is NaN, if one is."""
+        point, reason = columns.point(row), None
+        check_domain(self.claim, point, columns.where(row))
+        try:
+            balls = certify(self.plan, point, self.bits or FLOAT_BITS)
+        except Undefined as error:
+            balls, reason = [NAN] * len(results), str(error)
+        for greek, result, ball in zip(self.greeks, results, balls, strict=True):
+            result[row] = self._number(ball)
+            if type(ball) is not fmpq and ball.is_nan():
+                reason = reason or why_undefined(self.claim, greek, point)
+        return reason
+
+
+def lambdify(claim: Claim, greek: str = "value", backend: str = "numpy") -> Callable[..., Any]:
+    """One output as a function of keyword parameters.
+
+    "numpy" broadcasts in float64. "mpmath" and "flint" give an mpf or an arb that is accurate to
+    that library's precision at the time of the call.
+    """
+    kernel = Kernel(claim, [greek], with_value=False)
+
+    def with_mpmath(**given: Any) -> Any:
+        import mpmath
+
+        return +as_mpf(kernel.balls(given, mpmath.mp.prec + 10)[0], mpmath.mp.prec + 10)
+
+    def with_flint(**given: Any) -> arb:
+        return as_ball(kernel.balls(given, ctx.prec)[0])
+
+    backends: dict[str, Callable[..., Any]] = {
+        "numpy": lambda **given: kernel(given)[kernel.names[0]],
+        "mpmath": with_mpmath,
+        "flint": with_flint,
+    }
+    if backend not in backends:
+        raise InputError(f"backend must be one of {', '.join(backends)}, not {backend!r}")
+    return backends[backend]
