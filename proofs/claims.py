@@ -1,0 +1,77 @@
+"""Proofs of derived closed forms, one kind of definition at a time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from importlib import import_module
+
+import sympy as sp
+
+from derive.algebra.case import Case, compare
+from derive.algebra.form import Form
+from derive.claim import Claim
+from derive.errors import NoClosedForm
+from proofs.ledger import Ledger
+from proofs.search import Counterexample, find_difference
+from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
+
+
+def prove(claim: Claim) -> Verdict:
+    """The verdict on a claim's own closed form, which rests on those of the claims it names."""
+    if "proof" not in claim.memo:
+        try:
+            kind = import_module(f"proofs.kinds.{claim.definition.kind}")
+            ledger, theorem = kind.obligations(claim.definition, claim)
+        except NoClosedForm as reason:
+            return Verdict(claim.address, UNDECIDED, notes=(sentence(str(reason)),))
+        verdict = settle(claim.address, ledger, list(claim.vocabulary), theorem)
+        claim.memo["proof"] = resting_on(verdict, claim.dependencies)
+    return claim.memo["proof"]
+
+
+def sentence(text: str) -> str:
+    return text[0].upper() + text[1:] + "."
+
+
+def resting_on(verdict: Verdict, claims: list[Claim]) -> Verdict:
+    """A conclusion drawn from other claims' formulas stands only if they are proved."""
+    premises = [
+        Obligation(claim.address, PROVED if prove(claim) else UNDECIDED) for claim in claims
+    ]
+    verdict = replace(verdict, obligations=(*verdict.obligations, *premises))
+    if all(premise.verdict == PROVED for premise in premises):
+        return verdict
+    return replace(verdict, verdict=UNDECIDED, counterexample=None)
+
+
+def settle(label: str, ledger: Ledger, order: list[str], theorem: str = "") -> Verdict:
+    """Proved if nothing is open; refuted if some open obligation has a counterexample."""
+    results, example = [], None
+    for name, entry in ledger.entries.items():
+        found: Counterexample | None = None
+        for gap in entry.gaps:
+            found = (
+                found or find_difference(gap.expected, gap.found, [gap.conditions], order, 60)[0]
+            )
+        example = example or found
+        if found or not entry.reason:
+            results.append(Obligation(name, REFUTED if found else PROVED))
+        else:
+            results.append(Obligation(name, UNDECIDED, entry.reason))
+    verdict = REFUTED if example else UNDECIDED if ledger.open or not results else PROVED
+    divisors = sorted(ledger.divisors, key=sp.default_sort_key) if verdict == PROVED else []
+    provided = tuple(compare(divisor, "!=", 0) for divisor in divisors if divisor.count_ops() < 12)
+    return Verdict(label, verdict, tuple(results), example, theorem, provided=provided)
+
+
+def identity(
+    name: str, found: sp.Expr, expected: sp.Expr, case: Case, ledger: Ledger | None = None
+) -> Ledger:
+    record = ledger or Ledger()
+
+    def given(leaf: Case) -> Form:
+        record.note_singularities(leaf.form(found), leaf)
+        return leaf.form(found)
+
+    record.equal(name, case.solved(), given, lambda leaf: leaf.form(expected))
+    return record

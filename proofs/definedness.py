@@ -1,0 +1,70 @@
+"""A formula is proved only where it has a value. This checks what its operations assumed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sympy as sp
+
+from derive.algebra.case import SIGNS, Case, each_case
+from derive.algebra.failures import Split, Undecidable
+from derive.algebra.ratio import Poly
+from derive.algebra.signs import ZERO
+from derive.claim import Claim
+from derive.text.reader import Formula, Guard
+from derive.writing import as_text
+from numeric.balls import enclose, is_finite
+from proofs.ledger import Ledger, any_split
+from proofs.search import points
+from proofs.verdict import UNDECIDED, Obligation, Verdict
+
+
+def where_defined(
+    verdict: Verdict, formula: Formula, stated: Claim, case: Case, ledger: Ledger
+) -> Verdict:
+    """Keep "proved" if each divisor, root and logarithm is safe, or is one the result needs.
+
+    Cancelling q/q hides that the formula says nothing at q = 0. The 1/r of an annuity is
+    different: the reduced form has it too, and the verdict names it.
+    """
+    for guard in formula.guards:
+        if not _is_harmless(guard, stated, case, ledger):
+            needed = as_text(guard.condition)
+            return _doubted(
+                verdict,
+                f"the formula has a value only if {needed}; assume it, or rewrite the formula",
+            )
+    expr = stated.resolve(formula.expr, "stopped")
+    samples = list(zip(range(8), points(case.conditions, expr.free_symbols, 40), strict=False))
+    if samples and not any(is_finite(enclose(expr, point, 512)) for _, point in samples):
+        return _doubted(verdict, "the formula has no real value at any sample point")
+    return verdict
+
+
+def _doubted(verdict: Verdict, reason: str) -> Verdict:
+    obligations = (*verdict.obligations, Obligation("defined everywhere", UNDECIDED, reason))
+    return replace(verdict, verdict=UNDECIDED, obligations=obligations, provided=())
+
+
+def _is_harmless(guard: Guard, stated: Claim, case: Case, ledger: Ledger) -> bool:
+    wanted = SIGNS[guard.condition.rel_op]
+    value: sp.Expr = stated.resolve(guard.condition.lhs, "stopped")
+
+    def is_safe(leaf: Case) -> bool:
+        if not all(leaf.holds(stated.resolve(condition, "stopped")) for condition in guard.within):
+            return True
+        signs = leaf.signs(value)
+        if not signs & ~wanted or not signs & wanted & ~ZERO:
+            return bool(signs & wanted)
+        unknown, _ = leaf.oracle.open_factors(leaf.ratio(value))
+        return all(_is_needed(part, leaf, ledger) for part, _ in unknown)
+
+    try:
+        return all(safe for _, safe in each_case(case.solved(), is_safe, any_split))
+    except (Split, Undecidable):
+        return False
+
+
+def _is_needed(part: Poly, leaf: Case, ledger: Ledger) -> bool:
+    ratio = leaf.space.ratio(part)
+    return any((ratio / leaf.ratio(other)).as_number() is not None for other in ledger.unsigned)

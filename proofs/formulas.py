@@ -1,0 +1,137 @@
+"""Judge a formula that someone gives for a claim, or for one of its Greeks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from derive.algebra.case import Case
+from derive.algebra.failures import Undecidable
+from derive.claim import Claim
+from derive.definitions import Contract, Equals
+from derive.domain import require_consistent
+from derive.errors import NoClosedForm
+from derive.solution import Line, Solution, Step
+from derive.text.reader import Formula
+from proofs.checker import THEOREM, check
+from proofs.claims import identity, prove, resting_on, sentence, settle
+from proofs.definedness import where_defined
+from proofs.diagnosis import diagnosed, on_equalities
+from proofs.ledger import Ledger
+from proofs.search import find_difference
+from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
+
+SAME = "equals the proved closed form"
+
+
+def judge_formula(
+    claim: Claim, formula: Formula, greek: str | None = None, assumptions: Sequence[sp.Basic] = ()
+) -> Verdict:
+    """Does the formula hold wherever the assumptions do, before maturity and before any hit?"""
+    variables = claim.named_greek(greek).variables if greek else ()
+    stated = Claim(claim.model, "formula", Equals(formula.expr))
+    label = f"{greek} of {claim.address}" if variables else claim.address
+    try:
+        case = require_consistent(
+            [*claim.conditions, *_alive(claim), *stated.conditions, *assumptions]
+        )
+        found = stated.resolve(formula.expr, "stopped")
+    except (NoClosedForm, Undecidable) as reason:
+        return Verdict(label, UNDECIDED, notes=(sentence(str(reason)),))
+    narrowing = [c for c in case.conditions if c not in claim.conditions and not _implied(claim, c)]
+    reference = claim.greek(greek or "value") if prove(claim) else None
+    verdict, ledger = Verdict(label, UNDECIDED), Ledger()
+    if isinstance(claim.definition, Contract) and not variables and not claim.problem.finish:
+        verdict, ledger = _against_problem(claim, found, narrowing, label)
+    if not verdict and reference is not None:
+        verdict, ledger = _against_reference(claim, found, reference, case, verdict, ledger)
+    elif not verdict and not verdict.obligations:
+        verdict = replace(
+            verdict, notes=prove(claim).notes or ("The claim's own closed form is not proved.",)
+        )
+    if verdict:
+        verdict = where_defined(verdict, formula, stated, case, ledger)
+    named = [c for c in stated.dependencies if c not in claim.dependencies]
+    verdict = resting_on(verdict, named + claim.dependencies * (reference is None))
+    if verdict and reference is None and not narrowing:
+        _adopt(claim, found)
+    return replace(verdict, assumptions=tuple(assumptions), read=as_read("given", formula))
+
+
+def as_read(name: str, formula: Formula) -> tuple[Line, ...]:
+    ordered = sorted(
+        formula.definitions.items(), key=lambda item: (len(item[0].name), item[0].name)
+    )
+    definitions = [Line(key, value, relation=":=") for key, value in ordered]
+    return Line(name, formula.short), *definitions
+
+
+def _alive(claim: Claim) -> list[sp.Basic]:
+    try:
+        return claim.alive
+    except NoClosedForm:
+        return []
+
+
+def _implied(claim: Claim, condition: sp.Basic) -> bool:
+    return Case([*claim.conditions, *_alive(claim)]).implies(condition)
+
+
+def _against_problem(
+    claim: Claim, found: sp.Expr, narrowing: list[sp.Basic], label: str
+) -> tuple[Verdict, Ledger]:
+    """The claim's own obligations. Assumptions on the state or the time cannot be used here."""
+    moving = claim.problem.moving
+    usable = [condition for condition in narrowing if not condition.free_symbols & moving]
+    ledger = check(claim.problem, found, usable)
+    if ledger.open and len(usable) < len(narrowing):
+        return Verdict(label, UNDECIDED), Ledger()
+    return settle(label, ledger, list(claim.vocabulary), THEOREM), ledger
+
+
+def _against_reference(
+    claim: Claim, found: sp.Expr, reference: sp.Expr, case: Case, direct: Verdict, attempted: Ledger
+) -> tuple[Verdict, Ledger]:
+    expected = on_equalities(reference, case)
+    ledger = identity(SAME, found, expected, case)
+    if not ledger.open and direct.verdict != REFUTED:
+        same = settle(direct.label, ledger, [], prove(claim).theorem)
+        return replace(same, obligations=(*prove(claim).obligations, *same.obligations)), ledger
+    regions = [gap.conditions for gap in ledger.entries[SAME].gaps] + [case.conditions]
+    example, agreed = find_difference(expected, found, regions, list(claim.vocabulary))
+    if example is None and direct.verdict != REFUTED:
+        evidence = [
+            f"It agrees at {agreed} sample points, which is evidence and not a proof."
+        ] * bool(agreed)
+        same_open = Obligation(SAME, UNDECIDED, ledger.entries[SAME].reason)
+        return replace(
+            direct, obligations=(*direct.obligations, same_open), notes=tuple(evidence)
+        ), ledger
+    obligations = direct.obligations
+    if len(attempted.open) == 1 and len(obligations) > 1:
+        # The obligations together would have made it right, so the one left open is false.
+        obligations = tuple(
+            o if o.verdict == PROVED else Obligation(o.name, REFUTED) for o in obligations
+        )
+    if not any(obligation.verdict == REFUTED for obligation in obligations):
+        obligations += (Obligation(SAME, REFUTED),)
+    verdict = replace(
+        direct,
+        verdict=REFUTED,
+        obligations=obligations,
+        counterexample=example or direct.counterexample,
+    )
+    return diagnosed(verdict, found, expected, case), ledger
+
+
+def supplied(formula: sp.Expr) -> Solution:
+    text = "No solver fits. This formula was given, and proved against the equation and conditions."
+    return Solution(formula, lambda: [Step("A given formula", text)])
+
+
+def _adopt(claim: Claim, formula: sp.Expr) -> None:
+    """A proved formula becomes the closed form of a claim that has none."""
+    if "solution" not in vars(claim):
+        claim.fallback = lambda: supplied(formula)

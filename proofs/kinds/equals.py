@@ -1,0 +1,10 @@
+"""A combination of claims must equal its definition."""
+
+from derive.claim import Claim
+from derive.definitions import Equals
+from proofs.claims import identity
+from proofs.ledger import Ledger
+
+
+def obligations(definition: Equals, claim: Claim) -> tuple[Ledger, str]:
+    return identity("definition", claim.formula, claim.resolve(definition.expr), claim.case), ""
