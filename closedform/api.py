@@ -1,0 +1,95 @@
+"""The Python entry points. Each takes a claim or its address, and imports what it needs late."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import sympy as sp
+
+    from derive.claim import Claim
+    from numeric.kernel import Kernel
+    from proofs.verdict import Verdict
+
+
+def claim(address: str | Claim, /) -> Claim:
+    """The claim at `merton.equity` in the catalog, or at `bank.toml:equity` in a file."""
+    from closedform.addresses import find_claim
+
+    return find_claim(address)
+
+
+def greek(address: str | Claim, /, name: str) -> sp.Expr:
+    """The formula of `delta`, `vega`, … or of any derivative such as `d3/dS2/dsigma`."""
+    return claim(address).greek(name)
+
+
+def kernel(
+    address: str | Claim,
+    /,
+    greeks: Iterable[str] = (),
+    *,
+    rtol: float = 1e-10,
+    threads: int | None = None,
+    digits: int | None = None,
+) -> Kernel:
+    """A function from parameters to a dict with the value and each Greek."""
+    from closedform.addresses import checked_claim
+    from numeric.dispatch import kernel_for
+
+    return kernel_for(checked_claim(address), greeks, rtol=rtol, threads=threads, digits=digits)
+
+
+def value(
+    address: str | Claim,
+    /,
+    *,
+    greek: str | None = None,
+    digits: int | None = None,
+    params: Mapping[str, Any] | None = None,
+    **values: Any,
+) -> Any:
+    """The value or one Greek: a float, an array, or with `digits` an mpmath.mpf.
+
+    Strings, integers, Decimal and Fraction are exact; a float is its exact binary value.
+    `params` serves for a parameter whose name is a keyword.
+    """
+    from closedform.addresses import checked_claim
+    from numeric.dispatch import kernel_for
+    from numeric.kernel import merged
+
+    function = kernel_for(
+        checked_claim(address), [greek or "value"], digits=digits, with_value=False
+    )
+    return function(merged(params, values))[function.names[0]]
+
+
+def verify(
+    address: str | Claim,
+    /,
+    formula: Any = None,
+    *,
+    latex: str | None = None,
+    statement: Any = None,
+    where: Mapping[str, Any] | None = None,
+    assume: Iterable[Any] = (),
+    greek: str | None = None,
+    timeout: float | None = None,
+) -> Verdict:
+    """Prove the derived closed form, or judge the formula or statement that is given."""
+    from proofs.checks import Check, run_check
+
+    found = claim(address)
+    assumptions = (assume,) if isinstance(assume, str) else tuple(assume)
+    check = Check(
+        found.model,
+        found,
+        formula=formula,
+        latex=latex,
+        statement=statement,
+        where=where or {},
+        assume=assumptions,
+        greek=greek,
+    )
+    return run_check(check, timeout)
