@@ -147,7 +147,8 @@ def test_a_users_payoff_is_derived_proved_differentiated_and_valued(write, name)
 
 
 def test_a_claim_can_be_handed_over_at_a_barrier(write):
-    terms = 'maturity = "T"\nlower = { at = "H", pays = "put" }\n[claims.put]\nmaturity = "T"\npayoff = "max(K - S, 0)"'
+    terms = 'maturity = "T"\nlower = { at = "H", pays = "put" }\n'
+    terms += '[claims.put]\nmaturity = "T"\npayoff = "max(K - S, 0)"'
     address = write(lognormal(terms, "K > 0", "H > 0")) + ":it"
     assert cf.verify(address, formula="barrier.down_in_put", assume=["R = 0"]).verdict == "proved"
 

@@ -74,7 +74,7 @@ def apply(function: type, forms: list[Form], case: Case) -> Form:
             part = space.as_generator(probability)
             if part is not None and part.kind is Kind.CDF and case.oracle.is_real(x):
                 return space.lower(part.argument * sign)
-        if x.as_number() is not None and not 0 < x.as_number() < 1:
+        if (number := x.as_number()) is not None and not 0 < number < 1:
             raise Singular("the quantile of a number outside (0, 1)")
         if x.as_number() == fmpq(1, 2):
             return space.form(0)
@@ -86,7 +86,6 @@ def apply(function: type, forms: list[Form], case: Case) -> Form:
 
 
 def _power(expr: sp.Pow, case: Case) -> Form:
-    space = case.space
     base, exponent = case.form(expr.base), case.ratio(expr.exp)
     if not base.terms and case.oracle.of(exponent) == POSITIVE:
         return base
