@@ -7,7 +7,7 @@
 84.55
 """
 
-from closedform.api import claim, greek, kernel, value, verify
+from closedform.api import claim, greek, kernel, solve, value, verify
 
 __version__ = "0.1.0"
-__all__ = ["claim", "greek", "kernel", "value", "verify"]
+__all__ = ["claim", "greek", "kernel", "solve", "value", "verify"]

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     import sympy as sp
 
     from derive.claim import Claim
+    from derive.model import Model
+    from numeric.calibration import Solutions
     from numeric.kernel import Kernel
     from proofs.verdict import Verdict
 
@@ -63,6 +65,34 @@ def value(
         checked_claim(address), [greek or "value"], digits=digits, with_value=False
     )
     return function(merged(params, values))[function.names[0]]
+
+
+def solve(
+    model: str | Model,
+    unknowns: str | Iterable[str],
+    /,
+    *,
+    digits: int | None = None,
+    thorough: bool = False,
+    params: Mapping[str, Any] | None = None,
+    **given: Any,
+) -> Solutions:
+    """The values of the unknown parameters at which claims meet their targets.
+
+    >>> solve("vanilla", "sigma", call=10, S=100, K=100, r=0.05, T=1).texts()
+    [{'sigma': '0.187971649456910'}]
+
+    Arrays give a row per firm. `params` serves for a keyword, or for a name like `survival[2]`.
+    """
+    from closedform.addresses import checked_claim, find_model
+    from numeric import calibration
+    from numeric.kernel import merged
+
+    found, values = find_model(model), merged(params, given)
+    for name in found.claim_names:
+        if name in values or f"{name}_volatility" in values:
+            checked_claim(found.claim(name))
+    return calibration.solve(found, unknowns, values, digits=digits, thorough=thorough)
 
 
 def verify(
