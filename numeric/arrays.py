@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import operator
+import sys
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from derive.algebra.case import SIGNS
+from numeric.approximations import MILLS_CENTRE, mills_series
 from numeric.program import Program
 from numeric.special import evaluator
-from numeric.tracked import UNIT
+from numeric.tracked import INPUT_RANGE, UNIT
 
 Array = Any  # a float64 array, or one float that stands for all points
 
-SMALLEST = 1e-280  # nearer to underflow than this, a bound is not trusted
-MOST_DOUBT = 1e-3 / UNIT
+DOUBT_LIMIT = 1e-4  # the relative errors that a first-order bound takes as small, in sum
+MOST_DOUBT = DOUBT_LIMIT / UNIT
 SAFETY = 1.01  # for the terms that a first-order bound leaves out
+ZERO_BOUND = sys.float_info.min / UNIT / SAFETY  # a zero stands if the truth is no normal double
+TINY_INPUT, HUGE_INPUT = 2.0**-INPUT_RANGE, 2.0**INPUT_RANGE
+ALIGNMENT = 8  # doubles in a cache line
 
 _TESTS = {
     SIGNS[">"]: np.greater,
@@ -29,6 +33,34 @@ _TESTS = {
     SIGNS["=="]: np.equal,
     SIGNS["!="]: np.not_equal,
 }
+_FLAGS = ("less", "and", "or")
+
+
+@cache
+def _mills_coefficients() -> list[Array]:
+    return [np.array(float(c)) for c in reversed(mills_series(55))]
+
+
+def _mills(x: Array) -> Array:
+    """Faster than SciPy's erfcx, and the same polynomial as in the compiled loops."""
+    below = x + MILLS_CENTRE
+    t = (x - MILLS_CENTRE) / below
+    first, *others, last = _mills_coefficients()
+    total = t * first
+    for coefficient in others:
+        total += coefficient
+        total *= t
+    total += last
+    total /= below
+    return total
+
+
+def _quantile(p: Array) -> Array:
+    from scipy.special import ndtri
+
+    return ndtri(p)
+
+
 OPERATIONS: dict[str, Callable[..., Array]] = {
     "add": np.add,
     "sub": np.subtract,
@@ -41,11 +73,12 @@ OPERATIONS: dict[str, Callable[..., Array]] = {
     "expm1": np.expm1,
     "log": np.log,
     "log1p": np.log1p,
-    "mills": lambda x: 0.5 * special.erfcx(x * 0.5**0.5),
-    "quantile": special.ndtri,
+    "mills": _mills,
+    "quantile": _quantile,
     "max": np.maximum,
     "min": np.minimum,
     "copysign": np.copysign,
+    "step": lambda x: (x >= 0).astype(np.float64),
     "less": np.less,
     "and": np.logical_and,
     "or": np.logical_or,
@@ -61,44 +94,90 @@ def _special(function: type, *operands: Array) -> tuple[Array, Array]:
     return evaluator(function).floats(arrays[:count], arrays[count:])
 
 
+def _operation(op: str, detail: Any) -> Callable[..., Array]:
+    if op == "test":
+        return lambda gap: _TESTS[detail](gap, 0.0)
+    return partial(_special, detail) if op == "special" else OPERATIONS[op]
+
+
+def _aligned(count: int, length: int) -> Array:
+    """Rows that each start a cache line, where NumPy's vector loops run twice as fast."""
+    padded = -(-length // ALIGNMENT) * ALIGNMENT
+    memory = np.empty(count * padded + ALIGNMENT)
+    start = -memory.ctypes.data // memory.itemsize % ALIGNMENT
+    return memory[start : start + count * padded].reshape(count, padded)[:, :length]
+
+
+Step = tuple[int, Callable[..., Array], tuple[int, ...], int | None, list[int]]
+
+
 class ArrayRunner:
     def __init__(self, program: Program) -> None:
         self.program = program
-        last_use = {i: at for at, (_, operands, _) in enumerate(program.code) for i in operands}
         self._start = [np.float64(d) if op == "const" else None for op, _, d in program.code]
         self._inputs = [(at, d) for at, (op, _, d) in enumerate(program.code) if op == "input"]
-        self._steps = []
-        for at, (op, operands, detail) in enumerate(program.code):
-            if op not in ("const", "input"):
-                # Freeing each array after its last use keeps the working set in the cache.
-                spent = [i for i in set(operands) if last_use[i] == at and i not in program.outputs]
-                self._steps.append((at, self._operation(op, detail), operands, spent))
+        self._schedules: dict[frozenset[int], tuple[list[Step], int]] = {}
 
-    @staticmethod
-    def _operation(op: str, detail: Any) -> Callable[..., Array]:
-        if op == "test":
-            return lambda gap: _TESTS[detail](gap, 0.0)
-        return partial(_special, detail) if op == "special" else OPERATIONS[op]
+    def _schedule(self, arrays: frozenset[int]) -> tuple[list[Step], int]:
+        """The steps, each with the buffer that it writes to, and how many buffers they need.
+
+        A buffer is used again as soon as it is free, which keeps the working set in the cache.
+        """
+        code, outputs = self.program.code, self.program.outputs
+        last_use = {i: at for at, (_, operands, _) in enumerate(code) for i in operands}
+        varying, steps, count = set(arrays), list[Step](), 0
+        held: dict[int, int] = {}
+        free: list[int] = []
+        for at, (op, operands, detail) in enumerate(code):
+            if op in ("const", "input"):
+                continue
+            function = _operation(op, detail)
+            spent = [i for i in set(operands) if last_use[i] == at and i not in outputs]
+            if op != "special":  # which may hand an operand back as its result
+                free += [held[i] for i in spent if i in held]
+            else:
+                held = {i: buffer for i, buffer in held.items() if i not in operands}
+            if varying.intersection(operands):
+                varying.add(at)
+                if isinstance(function, np.ufunc) and op not in _FLAGS:
+                    held[at], count = (free.pop(), count) if free else (count, count + 1)
+            steps.append(
+                (at, function, operands, held.get(at), [i for i in spent if i not in held])
+            )
+        return steps, count
 
     def __call__(self, columns: Sequence[Array]) -> list[Array]:
-        registers = self._start.copy()
+        registers, shapes = self._start.copy(), dict[int, tuple[int, ...]]()
         for at, index in self._inputs:
             registers[at] = columns[index]
+            if shape := getattr(columns[index], "shape", ()):
+                shapes[at] = shape
+        is_flat = len(set(shapes.values())) == 1 and len(max(shapes.values())) == 1
+        arrays = frozenset(shapes if is_flat else ())
+        if arrays not in self._schedules:
+            self._schedules[arrays] = self._schedule(arrays)
+        steps, count = self._schedules[arrays]
+        buffers = list(_aligned(count, *max(shapes.values()))) if count else []
         with np.errstate(all="ignore"):
-            for at, function, operands, spent in self._steps:
-                registers[at] = function(*[registers[i] for i in operands])
+            for at, function, operands, buffer, spent in steps:
+                if buffer is None:
+                    registers[at] = function(*[registers[i] for i in operands])
+                elif len(operands) == 1:
+                    registers[at] = function(registers[operands[0]], out=buffers[buffer])
+                else:
+                    a, b = operands
+                    registers[at] = function(registers[a], registers[b], out=buffers[buffer])
                 for i in spent:
                     registers[i] = None
         return [registers[output] for output in self.program.outputs]
 
     def checked(self, columns: Sequence[Array], rtol: float) -> tuple[list[Array], Array]:
-        """The values, and where all of them are certainly within `rtol`."""
+        """The values, and where all are certainly within `rtol` or are zero by underflow."""
         *outputs, doubt = self(columns)
         values, bounds = outputs[: len(outputs) // 2], outputs[len(outputs) // 2 :]
         good = doubt < MOST_DOUBT
         with np.errstate(all="ignore"):
             for value, bound in zip(values, bounds, strict=True):
-                size = np.abs(value)
-                within = (bound * (SAFETY * UNIT / rtol) <= size) & (size < np.inf)
-                good = good & within & ((size > SMALLEST) | (bound == 0))
+                within = bound * (SAFETY * UNIT / rtol) < np.abs(value)
+                good = good & (within | ((value == 0) & (bound < ZERO_BOUND)))
         return values, good

@@ -9,6 +9,7 @@ from flint import arb, ctx, fmpq
 
 from derive.errors import Undefined
 from numeric.balls import NAN, Number, is_finite
+from numeric.branches import Fixed, specialised
 from numeric.exact import Point, is_exactly
 from numeric.plan import Leaf, Plan
 
@@ -25,12 +26,17 @@ def has_bits(bits: int) -> Enough:
     return lambda x: type(x) is fmpq or (x.is_finite() and x.rel_accuracy_bits() >= bits)
 
 
-def certify(plan: Plan, point: Point, bits: int, enough: Enough | None = None) -> list[Number]:
+def certify(
+    plan: Plan, point: Point, bits: int, enough: Enough | None = None, fixed: Fixed = ()
+) -> list[Number]:
     """Each output as an exact rational or as a ball that is accurate to `bits`, relatively.
 
-    An infinite output is an infinite ball, and one that does not exist is NaN.
+    An infinite output is an infinite ball, and one that does not exist is NaN. `fixed` names
+    values of the point that the formulas may be specialised on.
     """
-    return certify_leaf(plan.leaf_at(point), point, bits, enough or has_bits(bits))
+    return certify_leaf(
+        specialised(plan.leaf_at(point), fixed), point, bits, enough or has_bits(bits)
+    )
 
 
 def certify_leaf(leaf: Leaf, point: Point, bits: int, enough: Enough) -> list[Number]:

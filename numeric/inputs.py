@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -27,6 +28,8 @@ def exact_number(value: Any, name: str) -> fmpq:
     """Text, integers, Decimal and Fraction as they read; a float as its exact binary value."""
     if isinstance(value, fmpq):
         return value
+    if isinstance(value, float) and math.isfinite(value):
+        return fmpq(*value.as_integer_ratio())
     if isinstance(value, str):
         return _from_text(value, name)
     if isinstance(value, Decimal) and value.is_finite():
@@ -76,15 +79,18 @@ def select(claim: Claim, given: Mapping[str, Any]) -> dict[sp.Symbol, Any]:
     return {p.symbol: given.get(p.name, p.default) for p in claim.parameters}
 
 
-def check_domain(claim: Claim, point: Point, where: str = "") -> None:
+def check_domain(claim: Claim, point: Point, where: str | Callable[[], str] = "") -> None:
+    def place() -> str:
+        return claim.address + (where if isinstance(where, str) else where())
+
     for parameter in claim.parameters:
         if parameter.kind == "count" and point[parameter.symbol].q != 1:
             shown = describe(point, {parameter.symbol})
-            raise InputError(f"{claim.address}{where}: {shown}, but it must be a whole number")
+            raise InputError(f"{place()}: {shown}, but it must be a whole number")
     for condition in claim.domain:
         if not holds_at(condition, point):
             raise InputError(
-                f"{claim.address}{where}: {describe(point, condition.free_symbols)} is outside the "
+                f"{place()}: {describe(point, condition.free_symbols)} is outside the "
                 f"domain, which needs {as_text(condition)}"
             )
 

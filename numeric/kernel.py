@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import sympy as sp
 from flint import arb, ctx, fmpq
 
+from derive.algebra.space import rational
 from derive.claim import Claim
 from derive.errors import InputError, Undefined
 from derive.greeks import VALUE
+from numeric import compiled
 from numeric.balls import NAN, Number, as_ball
+from numeric.branches import Fixed
 from numeric.certified import certify
 from numeric.digits import FLOAT_BITS, as_float, as_mpf, bits_for
 from numeric.exact import Point
 from numeric.inputs import check_domain, exact_number, select
+from numeric.locking import SYMBOLIC
 from numeric.plan import Plan, plan_for
 from numeric.reasons import is_certified, why_undefined
 
@@ -23,7 +30,8 @@ if TYPE_CHECKING:
     from numeric.columns import Columns
 
 DEFAULT_RTOL, LEAST_RTOL = 1e-10, 1e-15
-CHUNK = 8192
+COMPILE_FROM = 200_000  # rows
+BACKENDS = ("auto", "numpy", "numba")
 
 
 def is_scalar(value: Any) -> bool:
@@ -40,12 +48,23 @@ def merged(params: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> dic
     return {**(params or {}), **keywords}
 
 
+class Report(NamedTuple):
+    """How a call on arrays went: its rows, and how many of them each repair took."""
+
+    rows: int
+    compiled_loops: int
+    wide: int
+    balls: int
+
+
 class Kernel:
     """Call it with the parameters to get a dict with the value and each Greek.
 
     Scalars give floats that are right to the last bit or two, and arrays give float64 within
     `rtol`. With `digits`, each number is an mpmath.mpf with that many certified digits.
     """
+
+    last_call: Report | None = None
 
     def __init__(
         self,
@@ -55,6 +74,7 @@ class Kernel:
         threads: int | None = None,
         digits: int | None = None,
         with_value: bool = True,
+        backend: str | None = None,
     ) -> None:
         names = [greeks] if isinstance(greeks, str) else list(greeks)
         wanted = [VALUE] * with_value + [claim.named_greek(name) for name in names]
@@ -68,6 +88,12 @@ class Kernel:
         if threads is not None and (not isinstance(threads, int) or threads < 1):
             raise InputError(f"threads must be a positive whole number, not {threads!r}")
         self.threads = threads
+        self.backend = backend or os.environ.get("CLOSEDFORM_BACKEND") or "auto"
+        if self.backend not in BACKENDS:
+            raise InputError(
+                f"the back end (CLOSEDFORM_BACKEND) must be one of {', '.join(BACKENDS)}, "
+                f"not {self.backend!r}"
+            )
 
     def __repr__(self) -> str:
         return f"<Kernel {self.claim.address}: {', '.join(self.names)}>"
@@ -83,8 +109,9 @@ class Kernel:
 
     @property
     def plan(self) -> Plan:
-        if self.greeks not in self.claim.memo:
-            self.claim.memo[self.greeks] = plan_for(self.claim, self.greeks)
+        with SYMBOLIC:
+            if self.greeks not in self.claim.memo:
+                self.claim.memo[self.greeks] = plan_for(self.claim, self.greeks)
         return self.claim.memo[self.greeks]
 
     def __call__(
@@ -111,8 +138,9 @@ class Kernel:
     def balls(self, given: Mapping[str, Any], bits: int) -> list[Number]:
         """Each output at one point, as a rational or as a ball accurate to `bits`."""
         point = self.point(given)
-        check_domain(self.claim, point)
-        balls = certify(self.plan, point, bits)
+        with SYMBOLIC:
+            check_domain(self.claim, point)
+            balls = certify(self.plan, point, bits, fixed=self._fixed(point))
         for greek, ball in zip(self.greeks, balls, strict=True):
             if type(ball) is not fmpq and ball.is_nan():
                 raise Undefined(why_undefined(self.claim, greek, point))
@@ -137,30 +165,41 @@ class Kernel:
         return [result.reshape(columns.shape) for result in results]
 
     def _float_pass(self, columns: Columns, results: list[Any]) -> list[int]:
-        import numpy as np
+        from numeric.floats import FloatPass
 
-        from numeric.floats import FloatPlan
+        scalars = columns.point(0, columns.scalars & self._defaults.keys()) if columns.size else {}
+        work = FloatPass(self.claim, self.plan, self._fixed(scalars), columns, results, self.rtol)
+        rows = work.run(self._compiles(columns.size), self.threads)
+        self.last_call = Report(columns.size, len(work.loops), sum(work.widened), len(rows))
+        return rows
 
-        key = (self.greeks, columns.rounded)
-        if key not in self.claim.memo:
-            self.claim.memo[key] = FloatPlan(self.plan, self.claim.domain, columns.rounded)
-        failed: list[int] = []
-        for start in range(0, columns.size, CHUNK):
-            rows = slice(start, start + CHUNK)
-            mask = self.claim.memo[key].evaluate(
-                columns.floats(rows), [r[rows] for r in results], self.rtol
-            )
-            failed += (start + np.flatnonzero(mask)).tolist()
-        return failed
+    def _compiles(self, size: int) -> bool:
+        if self.backend == "numba" and not compiled.available():
+            raise InputError("the numba back end needs the extra 'fast': closedform[fast]")
+        if self.backend == "auto":
+            return size >= COMPILE_FROM and compiled.available()
+        return self.backend == "numba"
+
+    @cached_property
+    def _defaults(self) -> dict[sp.Symbol, tuple[fmpq, sp.Expr]]:
+        given = {p.symbol: p.default for p in self.claim.parameters if p.default is not None}
+        exact = {symbol: exact_number(value, symbol.name) for symbol, value in given.items()}
+        return {symbol: (value, rational(value)) for symbol, value in exact.items()}
+
+    def _fixed(self, point: Point) -> Fixed:
+        """The parameters that stand at their defaults."""
+        defaults = self._defaults.items()
+        return tuple((x, expr) for x, (value, expr) in defaults if x in point and point[x] == value)
 
     def _repair(self, columns: Columns, row: int, results: list[Any]) -> str | None:
         """Redo one row in ball arithmetic. Returns why a result is NaN, if one is."""
         point, reason = columns.point(row), None
-        check_domain(self.claim, point, columns.where(row))
-        try:
-            balls = certify(self.plan, point, self.bits or FLOAT_BITS)
-        except Undefined as error:
-            balls, reason = [NAN] * len(results), str(error)
+        with SYMBOLIC:
+            check_domain(self.claim, point, lambda: columns.where(row))
+            try:
+                balls = certify(self.plan, point, self.bits or FLOAT_BITS, fixed=self._fixed(point))
+            except Undefined as error:
+                balls, reason = [NAN] * len(results), str(error)
         for greek, result, ball in zip(self.greeks, results, balls, strict=True):
             result[row] = self._number(ball)
             if type(ball) is not fmpq and ball.is_nan():

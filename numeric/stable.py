@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import sympy as sp
@@ -20,6 +21,8 @@ from derive.functions import N, Named, Ninv, Special, log1p, n
 from numeric.program import Builder, Program, split_product
 from numeric.tracked import Tracker, Value
 
+MAX_SHIFT, MAX_WEIGHT = 8, 2**40
+
 Exponent = tuple[sp.Expr, ...]  # factors whose logarithms are summed
 
 
@@ -29,10 +32,19 @@ def _is_exponential(factor: sp.Expr) -> bool:
     return isinstance(factor, sp.exp | n)
 
 
+def _is_normal_term(term: sp.Expr) -> bool:
+    weight, rest = term.as_coeff_Mul(rational=True)
+    return (rest == 1 or isinstance(rest, N)) and abs(weight.p) < MAX_WEIGHT and weight.q <= 16
+
+
 def _is_normal_sum(factor: sp.Expr) -> bool:
-    return bool(factor.is_Add) and all(
-        isinstance(t.as_coeff_Mul()[1], N) or t.is_Rational for t in factor.args
-    )
+    return bool(factor.is_Add) and all(map(_is_normal_term, factor.args))
+
+
+@cache
+def _digits(number: sp.Expr) -> Fraction:
+    """An irrational constant, to more bits than any back end holds."""
+    return Fraction(str(number.evalf(50)))
 
 
 class StableLowering:
@@ -40,14 +52,16 @@ class StableLowering:
         self,
         inputs: Sequence[sp.Symbol],
         positive: Collection[sp.Symbol],
-        rounded: Collection[sp.Symbol],
+        rounded: Collection[sp.Symbol] = (),
+        wide: bool = False,
     ) -> None:
         self.builder = Builder(inputs)
-        self.track = Tracker(self.builder)
+        self.track = Tracker(self.builder, wide)
         self._done: dict[Any, Value] = {
-            x: Value(self.builder.input(x), int(x in rounded), positive=x in positive)
-            for x in inputs
+            x: self.track.input(self.builder.input(x), x in rounded, x in positive) for x in inputs
         }
+        self._powers: dict[sp.Expr, list[sp.Expr]] = {}
+        self._shifts: dict[sp.Expr, tuple[sp.Expr, sp.Expr]] = {}
 
     def of(self, expr: sp.Expr) -> Value:
         if expr not in self._done:
@@ -59,9 +73,9 @@ class StableLowering:
         if expr.is_Rational:
             return track.constant(Fraction(expr.p, expr.q))
         if expr in (sp.oo, -sp.oo, sp.nan, sp.zoo, sp.I):
-            return track.constant(math.nan)
+            return track.not_finite(float(expr) if expr in (sp.oo, -sp.oo) else math.nan)
         if expr in (sp.pi, sp.E):
-            return track.constant(float(expr), 1)
+            return track.constant(_digits(expr))
         if expr.is_Add:
             return self._sum(expr)
         if expr.is_Mul or isinstance(expr, N) or _is_exponential(expr):
@@ -85,8 +99,9 @@ class StableLowering:
             op = "min" if isinstance(expr, sp.Min) else "max"
             return reduce(lambda a, b: track.extreme(op, a, b), map(self.of, parts))
         if isinstance(expr, sp.Piecewise):
-            result = self.of(expr.args[-1][0])
-            for value, condition in reversed(expr.args[:-1]):
+            *branches, (last, otherwise) = expr.args
+            result = self.of(last if otherwise is sp.true else sp.nan)
+            for value, condition in reversed(branches if otherwise is sp.true else expr.args):
                 result = track.choose(self.flag(condition), self.of(value), result)
             return result
         if isinstance(expr, Named):
@@ -99,6 +114,8 @@ class StableLowering:
         if isinstance(condition, sp.And | sp.Or):
             op = "and" if isinstance(condition, sp.And) else "or"
             return reduce(lambda a, b: self.builder.emit(op, a, b), map(self.flag, condition.args))
+        if not isinstance(condition, sp.Rel):
+            return self.track.test(self.track.one, SIGNS[">" if condition else "<"])
         left, right = self.of(condition.lhs), self.of(condition.rhs)
         gap = left if condition.rhs == 0 else self.track.add(left, right, subtract=True)
         return self.track.test(gap, SIGNS[condition.rel_op])
@@ -110,8 +127,13 @@ class StableLowering:
             return value if constant < 0 else self.track.negative(value)
         if _is_normal_sum(expr):
             return self._normal_sum((), expr)
-        negative = [term for term in expr.args if term.as_coeff_Mul()[0] < 0]
-        positive = [term for term in expr.args if term not in negative]
+        # Plain multiples of N are summed with the constant, so that their whole parts cancel.
+        normals = [term for term in expr.args if _is_normal_term(term)]
+        terms = list(expr.args)
+        if len(normals) > 1:
+            terms = [term for term in terms if term not in normals] + [sp.Add(*normals)]
+        negative = [term for term in terms if term.as_coeff_Mul()[0] < 0]
+        positive = [term for term in terms if term not in negative]
         total = self._fold(self.track.add, map(self.of, positive)) if positive else None
         less = (
             self._fold(self.track.add, (self.of(-term) for term in negative)) if negative else None
@@ -133,6 +155,8 @@ class StableLowering:
 
     def _log(self, argument: sp.Expr) -> Value:
         """A product over a product is summed from ratios of single factors, each of them exact."""
+        if argument.is_Add and any(map(_is_normal_term, argument.args)):
+            return self.track.log1p(self.of(argument - 1), self.of(argument))
         above, below = (
             [
                 base
@@ -161,64 +185,91 @@ class StableLowering:
         if coefficient < 0:
             return self.track.negative(self.of(-expr))
         factors = sp.Mul.make_args(rest)
-        exponent = tuple(factor for factor in factors if _is_exponential(factor))
+        shifted = [self._shifted(factor) for factor in factors if _is_exponential(factor)]
+        exponent = tuple(power for power, _ in shifted)
         normal = next((f for f in factors if isinstance(f, N) or _is_normal_sum(f)), None)
-        plain = [f for f in factors if f not in exponent and f is not normal]
+        plain = [f for f in factors if not _is_exponential(f) and f is not normal]
+        moved = sp.Mul(*(shift for _, shift in shifted))
+        if moved != 1:
+            plain = list(sp.Mul.make_args(sp.Mul(moved, *plain)))
         # Positive monomials first: their products are shared, and their errors are constants.
-        plain.sort(key=lambda f: (not f.as_base_exp()[0].is_Symbol, not self.of(f).positive))
-        values = [self.of(factor) for factor in plain] + [self.of(coefficient)] * (coefficient != 1)
-        densities = sum(isinstance(factor, n) for factor in exponent)
-        if densities:
-            values.append(self.track.constant((2 * math.pi) ** (-densities / 2), 2 * densities))
+        plain.sort(key=lambda f: (self.of(f).fit, not self.of(f).positive, self.of(f).at))
+        values = [self.of(factor) for factor in (coefficient, *plain)]
         if normal is not None:
             values.append(self._normal_sum(exponent, normal))
         elif exponent:
             values.append(self._exponential(exponent))
         return self._fold(self.track.multiply, values)
 
-    def _exponential(self, exponent: Exponent) -> Value:
-        if not exponent:
-            return self.of(sp.S.One)
-        logs = sorted(map(self._logarithm, exponent), key=lambda value: value.at)
-        return self.track.exp(self._fold(self.track.add, logs))
+    def _shifted(self, factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """A power as one that was met before times a whole power, so that both share one exp."""
+        if not factor.is_Pow or factor.exp.count_ops() > 60 or factor.exp.has(Special):
+            return factor, sp.S.One
+        if factor not in self._shifts:
+            known = self._powers.setdefault(factor.base, [])
+            for other in known:
+                gap = sp.expand(factor.exp - other.exp)
+                if gap.is_Integer and abs(gap) <= MAX_SHIFT:
+                    self._shifts[factor] = other, factor.base**gap
+                    break
+            else:
+                known.append(factor)
+                self._shifts[factor] = factor, sp.S.One
+        return self._shifts[factor]
+
+    def _exponent(self, exponent: Exponent) -> Value | None:
+        """The sum of the logarithms of all but the densities."""
+        logs = [self._logarithm(factor) for factor in exponent if not isinstance(factor, n)]
+        return self._fold(self.track.add, sorted(logs, key=lambda x: x.at)) if logs else None
 
     def _logarithm(self, factor: sp.Expr) -> Value:
         if isinstance(factor, sp.exp):
             return self.of(factor.args[0])
-        if isinstance(factor, n):
-            score = self.of(_unsigned(factor.args[0]))
-            return self.track.multiply(self.track.multiply(score, score), self.track.constant(-0.5))
         return self.track.multiply(
             self.of(factor.exp), self.of(sp.log(factor.base, evaluate=False))
         )
+
+    def _exponential(self, exponent: Exponent, *tails: Value) -> Value:
+        """The product of the factors, and of exp(-L²/2) for each L in `tails`."""
+        scores = [self.of(_unsigned(f.args[0])) for f in exponent if isinstance(f, n)]
+        result = self.track.gaussian(self._exponent(exponent), [*scores, *tails])
+        scale = _digits((2 * sp.pi) ** sp.Rational(-len(scores), 2))
+        return self.track.multiply(result, self.track.constant(scale))
 
     def _normal_sum(self, exponent: Exponent, normals: sp.Expr) -> Value:
         """exp(Q)·Σ weight·N(L). The whole parts are summed first, and cancel exactly."""
         track, emit = self.track, self.builder.emit
         constant, terms = normals.as_coeff_add()
-        steps = [self.of(constant)] * (constant != 0)
-        tails = []
+        weights = [term.as_coeff_Mul()[0] for term in terms]
+        scale = math.lcm(*(weight.q for weight in (constant, *weights)))
+        constant, steps, tails = constant * scale, [], []
         for term in terms:
             weight, call = term.as_coeff_Mul()
-            score = call.args[0]
-            below = track.is_negative(self.of(score))
-            steps.append(track.choose(below, self.of(sp.S.Zero), self.of(weight)))
-            gaussian = self._exponential((*exponent, n(_unsigned(score), evaluate=False)))
-            tail = track.multiply(gaussian, track.mills(self.of(_unsigned(score))))
-            signed = track.choose(below, self.of(weight), self.of(-weight))
-            tails.append(track.multiply(tail, signed))
-        if all(step.is_exact for step in steps) and all(
-            t.as_coeff_Mul()[0].is_Integer for t in normals.args or [normals]
-        ):
-            step = Value(reduce(lambda a, b: emit("add", a, b), (step.at for step in steps)))
-        else:
-            step = self._fold(track.add, steps)
-        whole = step
-        if exponent:
-            is_zero = emit("test", step.at, detail=SIGNS["=="])
-            scaled = track.multiply(self._exponential(exponent), step)
-            whole = track.choose(is_zero, self.of(sp.S.Zero), scaled) if step.is_exact else scaled
-        return track.add(whole, self._fold(track.add, tails))
+            weight, score = weight * scale, self.of(_unsigned(call.args[0]))
+            if _unsigned(call.args[0]) != call.args[0]:
+                constant, weight = constant + weight, -weight
+            step = track.step(score)
+            steps.append(track.multiply(step, self.of(weight)).at)
+            side = emit("sub", track.one.at, emit("add", step.at, step.at))
+            sign = replace(track.whole(side, 1), major=track.one.at)
+            tail = track.multiply(self._exponential(exponent, score), track.mills(score))
+            tails.append(track.multiply(track.multiply(tail, sign), self.of(weight)))
+        count = reduce(partial(emit, "add"), steps + [self.of(constant).at] * (constant != 0))
+        lone = isinstance(normals, N)
+        largest = 1 if lone else int(abs(constant) + scale * sum(map(abs, weights)))
+        whole = self._gated(exponent, track.whole(count, largest, positive=lone))
+        total = track.add(whole, self._fold(track.add, tails))
+        return track.multiply(replace(total, positive=lone), self.of(sp.Rational(1, scale)))
+
+    def _gated(self, exponent: Exponent, count: Value) -> Value:
+        """count·exp(Q) for a whole count. Where that is zero exp(Q) may overflow, so Q is dropped."""
+        track, logarithm = self.track, self._exponent(exponent)
+        if logarithm is None or any(isinstance(factor, n) for factor in exponent):
+            return track.multiply(self._exponential(exponent), count)
+        gate = count
+        if count.most or not count.positive:
+            gate = track.whole(self.builder.emit("min", count.major, track.one.at), 1, True)
+        return track.multiply(track.exp(track.multiply(logarithm, gate)), count)
 
 
 def _unsigned(score: sp.Expr) -> sp.Expr:
@@ -230,12 +281,17 @@ def compile_stable(
     inputs: Sequence[sp.Symbol],
     positive: Collection[sp.Symbol] = (),
     rounded: Collection[sp.Symbol] = (),
+    wide: bool = False,
 ) -> Program:
     """A program whose outputs are the values, then their error bounds, then the doubt.
 
-    A condition among `exprs` gives a flag. `rounded` inputs carry half an ulp of error.
+    A condition among `exprs` gives a flag. `rounded` inputs carry half an ulp of error. A `wide`
+    program is for `numeric.wide`, and counts its errors in the units of that arithmetic.
     """
-    lowering = StableLowering(inputs, positive, rounded)
-    values = [lowering.of(e) if isinstance(e, sp.Expr) else Value(lowering.flag(e)) for e in exprs]
-    bounds = [lowering.track.bound(value) for value in values]
-    return lowering.builder.finish([*(value.at for value in values), *bounds, lowering.track.doubt])
+    lowering = StableLowering(inputs, positive, rounded, wide)
+    values, bounds = [], []
+    for expr in exprs:
+        value = lowering.of(expr) if isinstance(expr, sp.Expr) else None
+        values.append(lowering.flag(expr) if value is None else value.at)
+        bounds.append(lowering.track.number(0) if value is None else lowering.track.bound(value))
+    return lowering.builder.finish([*values, *bounds, lowering.track.doubt])

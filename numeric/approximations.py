@@ -1,0 +1,68 @@
+"""The polynomials behind exp, log and the normal tail, worked out to a given number of bits.
+
+Coefficients are exact fractions, lowest power first.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from functools import cache
+from itertools import count, takewhile
+
+from flint import arb, arb_poly, ctx, fmpq, fmpz_poly
+
+PRECISION = 400
+EXP_REACH = 0.35  # just above log(2)/2
+LOG_REACH = 0.03  # just above s² at s = (√2 - 1)/(√2 + 1)
+MILLS_CENTRE = 5
+
+
+def _fraction(x: arb) -> Fraction:
+    mantissa, exponent = x.mid().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
+
+
+@cache
+def log_two() -> Fraction:
+    with ctx.workprec(PRECISION):
+        return _fraction(arb.const_log2())
+
+
+@cache
+def expm1_series(bits: int) -> tuple[Fraction, ...]:
+    """(exp(x) - 1)/x for |x| ≤ EXP_REACH."""
+    powers = takewhile(lambda k: EXP_REACH**k / math.factorial(k + 1) > 2.0**-bits, count())
+    return tuple(Fraction(1, math.factorial(k + 1)) for k in powers)
+
+
+@cache
+def log_series(bits: int) -> tuple[Fraction, ...]:
+    """log((1 + s)/(1 - s))/s as a polynomial in s², for s² ≤ LOG_REACH."""
+    powers = takewhile(lambda k: LOG_REACH**k / (2 * k + 1) > 2.0**-bits, count())
+    return tuple(Fraction(2, 2 * k + 1) for k in powers)
+
+
+@cache
+def mills_series(bits: int) -> tuple[Fraction, ...]:
+    """(x + c)·N(-x)·exp(x²/2) for x ≥ 0, in t = (x - c)/(x + c) with c = MILLS_CENTRE.
+
+    It is the Chebyshev series on -1 ≤ t ≤ 1, cut where the rest is below the bits asked for.
+    """
+    nodes = bits
+    with ctx.workprec(PRECISION):
+        values = []
+        for j in range(nodes):
+            t = arb.cos_pi_fmpq(fmpq(2 * j + 1, 2 * nodes))
+            x = MILLS_CENTRE * (1 + t) / (1 - t)
+            values.append((x + MILLS_CENTRE) * (x / arb(2).sqrt()).erfc() * (x * x / 2).exp() / 2)
+        cosines = [arb.cos_pi_fmpq(fmpq(j, 2 * nodes)) for j in range(4 * nodes)]
+        weights = [
+            sum(v * cosines[k * (2 * j + 1) % (4 * nodes)] for j, v in enumerate(values))
+            * fmpq(2 if k else 1, nodes)
+            for k in range(nodes)
+        ]
+        while abs(weights[-1]) < 2.0**-bits:
+            weights.pop()
+        terms = (arb_poly(fmpz_poly.chebyshev_t(k)) * w for k, w in enumerate(weights))
+        return tuple(map(_fraction, sum(terms, arb_poly()).coeffs()))
