@@ -124,7 +124,8 @@ class Tracker:
         if not x.slips:
             return x
         units = max(x.units, 1)
-        major = self.emit("add", x.major, self.number(x.slips * SLIP / units))
+        floor = max(x.slips / units, 1) * SLIP  # a subnormal constant would slow every row
+        major = self.emit("add", x.major, self.number(floor))
         return replace(x, major=major, units=units, fit=max(x.fit, Fit.CLOSE), slips=0)
 
     def _slip(self, least: float) -> int:
