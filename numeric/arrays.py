@@ -23,6 +23,7 @@ MOST_DOUBT = DOUBT_LIMIT / UNIT
 SAFETY = 1.01  # for the terms that a first-order bound leaves out
 ZERO_BOUND = sys.float_info.min / UNIT / SAFETY  # a zero stands if the truth is no normal double
 TINY_INPUT, HUGE_INPUT = 2.0**-INPUT_RANGE, 2.0**INPUT_RANGE
+CHUNK = 8192  # rows per operation, so that temporaries stay in the cache
 ALIGNMENT = 8  # doubles in a cache line
 
 _TESTS = {

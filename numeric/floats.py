@@ -1,245 +1,83 @@
-"""A plan on arrays in float64. Rows whose error bound fails are redone in wide arithmetic.
-
-What is done to a row depends on the call's inputs alone: not on threads, caches or earlier calls.
-"""
+"""A plan on arrays in plain float64, for searches: rows that fail are marked and never repaired."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
 
 from derive.algebra.case import compare
-from derive.claim import Claim
-from numeric import wide_arrays
-from numeric.arrays import Array, ArrayRunner
-from numeric.branches import Fixed, limits, specialised
-from numeric.columns import Columns
-from numeric.locking import SYMBOLIC
-from numeric.plan import Leaf, Plan
-from numeric.program import Program
-from numeric.routing import Path, Rows, holds, ordinary, route
+from numeric.arrays import HUGE_INPUT, MOST_DOUBT, TINY_INPUT, Array, ArrayRunner
+from numeric.plan import Fork, Leaf, Plan
 from numeric.stable import compile_stable
 
-CHUNK = 8192  # rows per NumPy operation, so that temporaries stay in the cache
-BATCH = 1 << 16  # rows that are routed together
-BLOCK = 1 << 20  # rows whose repairs are made together
-SAMPLE, LEAST_SHARE = 512, 0.03  # a branch is compiled if it takes this share of a sample
-LEAST_WIDE = 48  # on fewer rows, balls beat wide arithmetic in NumPy
-LEAST_PER_THREAD = 1 << 15
-PENDING = 255
 
-Made = TypeVar("Made")
-Failures = dict[Leaf, list[Array]]
+def take(columns: Sequence[Array], rows: Array) -> list[Array]:
+    return [column if np.ndim(column) == 0 else column[rows] for column in columns]
 
 
-def _remembered(leaf: Leaf, key: Any, make: Callable[[], Made]) -> Made:
-    if key not in leaf.memo:
-        with SYMBOLIC:
-            if key not in leaf.memo:
-                leaf.memo[key] = make()
-    found: Made = leaf.memo[key]
-    return found
+class FloatPlan:
+    def __init__(self, plan: Plan, domain: list[sp.Basic], rounded: frozenset[sp.Symbol]) -> None:
+        self.plan, self.rounded = plan, rounded
+        self._domain = ArrayRunner(compile_stable(domain, plan.inputs, (), rounded))
+        self._runners: dict[int, ArrayRunner] = {}
 
+    def runner(self, node: Fork | Leaf) -> ArrayRunner:
+        if id(node) not in self._runners:
+            case = node.case if isinstance(node, Leaf) else self.plan.case
+            positive = [x for x in self.plan.inputs if case.implies(compare(x, ">=", 0))]
+            exprs = node.exprs if isinstance(node, Leaf) else node.conditions
+            self._runners[id(node)] = ArrayRunner(
+                compile_stable(exprs, self.plan.inputs, positive, self.rounded)
+            )
+        return self._runners[id(node)]
 
-def positive_inputs(leaf: Leaf) -> list[sp.Symbol]:
-    def find() -> list[sp.Symbol]:
-        return [x for x in leaf.inputs if leaf.case.implies(compare(x, ">=", 0))]
-
-    return _remembered(leaf, "positive", find)
-
-
-def available_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-class FloatPass:
-    """One call's work. `run` fills `results`, and gives the rows that are left for balls."""
-
-    def __init__(
-        self, claim: Claim, plan: Plan, fixed: Fixed, columns: Columns, results: Sequence[Array], rtol: float
-    ) -> None:  # fmt: skip
-        self.claim, self.plan, self.fixed, self.rtol = claim, plan, fixed, rtol
-        self.columns, self.results = columns, results
-        self.loops: list[tuple[Leaf, Any]] = []
-        self.widened: list[int] = []  # counts of the rows that went to wide arithmetic
-        self._suspect: list[Array] = []  # perhaps outside the domain
-        self._left: list[Array] = []
-
-    def run(self, compiled: bool, threads: int | None) -> list[int]:
-        size = self.columns.size
-        if compiled and size:
-            self._compile()
-        threads = min(threads or available_threads(), size // LEAST_PER_THREAD) if self.loops else 1
-        threads = max(threads, 1)
-        count = threads * -(-size // (threads * BLOCK))
-        edges = [size * k // count for k in range(count + 1)] if size else []
-        blocks = list(zip(edges, edges[1:], strict=False))
-        if threads == 1:
-            self._blocks(blocks)
-        else:
-            # No thread outlives the call, so the process may fork afterwards.
-            with ThreadPoolExecutor(threads - 1) as pool:
-                others = [pool.submit(self._blocks, blocks[k::threads]) for k in range(1, threads)]
-                self._blocks(blocks[::threads])
-                for other in others:
-                    other.result()
-        groups = (np.sort(np.concatenate(rows)) for rows in (self._suspect, self._left) if rows)
-        return [row for group in groups for row in group.tolist()]
-
-    def _program(self, leaf: Leaf, wide: bool = False) -> Program:
-        rounded = self.columns.rounded
-
-        def make() -> Program:
-            exprs = specialised(leaf, self.fixed).exprs
-            return compile_stable(exprs, leaf.inputs, positive_inputs(leaf), rounded, wide)
-
-        return _remembered(leaf, ("program", self.fixed, rounded, wide), make)
-
-    def _runner(self, leaf: Leaf, kind: Any, wide: bool = False) -> Any:
-        key = (kind, self.fixed, self.columns.rounded)
-        return _remembered(leaf, key, lambda: kind(self._program(leaf, wide)))
-
-    def _compile(self) -> None:
-        from numeric.compiled.fused import can_compile
-        from numeric.compiled.vectors import lanes
-
-        size = self.columns.size
-        # Steps of the golden ratio fall in with no period of a grid.
-        index = np.unique((np.arange(SAMPLE) * 0.6180339887498949 % 1 * size).astype(np.intp))
-        sample = Rows.at(self.columns, index)
-        for leaf, path, rows in route(self.plan, sample.where(self._admitted(sample))):
-            if leaf and len(rows) >= LEAST_SHARE * len(index) and size >= lanes():
-                loop = can_compile(self._program(leaf)) and self._loop(leaf, path)
-                self.loops += [(leaf, loop)] if loop else []
-
-    def _loop(self, leaf: Leaf, path: Path) -> Any:
-        from numeric.compiled.fused import FusedLoop, can_compile
-
-        columns = self.columns
-        # What rests on scalars alone has held on the sample. If it is a tie, floats cannot show it.
-        guards = tuple(c for c in (*self.claim.domain, *path) if not self._is_settled(c))
-
-        def make() -> FusedLoop | None:
-            guard = compile_stable(guards, leaf.inputs, (), columns.rounded)
-            return FusedLoop(guard, self._program(leaf)) if can_compile(guard) else None
-
-        return _remembered(leaf, ("loop", guards, self.fixed, columns.rounded), make)
-
-    def _is_settled(self, condition: sp.Basic) -> bool:
-        """Plain comparisons stay in the loop, so that it serves any mix of scalars and arrays."""
-        if all(side.is_Atom for side in condition.args) and not self.columns.rounded:
-            return False
-        return condition.free_symbols <= self.columns.scalars
-
-    def _admitted(self, rows: Rows) -> Array:
-        good = ordinary(rows)
-        if not good.all():
-            mask = np.broadcast_to(good, len(rows)).copy()
-            if mask.any():
-                mask[mask] = self._admitted(rows.where(mask))
-            return mask
-        for parameter, column in zip(self.claim.parameters, rows.floats, strict=True):
-            if parameter.kind == "count":
-                good = (
-                    good
-                    & (column == np.rint(column))
-                    & (parameter.symbol not in self.columns.rounded)
-                )
-        for condition in self.claim.domain:
-            flag = holds(condition, rows)
-            good = good if flag.all() else good & flag
+    def trusted(self, columns: Sequence[Array], count: int) -> Array:
+        """Where the inputs are certainly in the domain, and of an ordinary size."""
+        *outputs, doubt = self._domain(columns)
+        good = np.broadcast_to(doubt < MOST_DOUBT, count).copy()
+        for flag in outputs[: len(outputs) // 2]:
+            good &= flag
+        for column in columns:
+            size = np.abs(column)
+            if not TINY_INPUT < size.min() <= size.max() < HUGE_INPUT:
+                good &= (size < HUGE_INPUT) & ((size > TINY_INPUT) | (size == 0))
         return good
 
-    def _blocks(self, blocks: list[tuple[int, int]]) -> None:
-        for start, stop in blocks:
-            failures: Failures = {}
-            pending = self._fused(start, stop, failures) if self.loops else None
-            for first in range(0, stop - start if pending is None else len(pending), BATCH):
-                if pending is None:
-                    index = np.arange(start + first, min(start + first + BATCH, stop))
-                else:
-                    index = pending[first : first + BATCH]
-                rows = Rows.at(self.columns, index)
-                admitted = self._admitted(rows)
-                if not admitted.all():
-                    self._suspect.append(rows.where(~admitted).index)
-                self._evaluate(self.plan, rows.where(admitted), failures)
-            while failures:
-                leaf, parts = failures.popitem()
-                self._repair(leaf, np.sort(np.concatenate(parts)), failures)
+    def evaluate(self, columns: Sequence[Array], results: Sequence[Array], rtol: float) -> Array:
+        """Fill `results`, and return a mask of the rows that cannot be trusted."""
+        count = len(results[0])
+        failed = np.ones(count, dtype=bool)
+        self._descend(
+            self.plan,
+            columns,
+            np.arange(count),
+            self.trusted(columns, count),
+            results,
+            failed,
+            rtol,
+        )
+        return failed
 
-    def _fused(self, start: int, stop: int, failures: Failures) -> Array:
-        """Run the compiled loops, and give the rows that none of them took."""
-        states = np.full(stop - start, PENDING, dtype=np.uint8)
-        count = 1 if self.columns.is_contiguous else -(-len(states) // BATCH)
-        for k in range(count):
-            first, last = (start + len(states) * j // count for j in (k, k + 1))
-            floats = [
-                x if isinstance(x, float) else np.ascontiguousarray(x)
-                for x in self.columns.floats(slice(first, last))
-            ]
-            results = [result[first:last] for result in self.results]
-            for mark, (_, loop) in enumerate(self.loops, 1):
-                loop(floats, results, states[first - start : last - start], mark, self.rtol)
-        index = np.flatnonzero(states.astype(bool))
-        marks = states[index]
-        for mark, (leaf, _) in enumerate(self.loops, 1):
-            if len(failed := index[marks == mark]):
-                failures[leaf] = [start + failed]
-        return start + index[marks == PENDING]
-
-    def _evaluate(self, plan: Plan, rows: Rows, failures: Failures) -> None:
-        for leaf, _, taken in route(plan, rows):
-            if leaf is None:
-                self._left.append(taken.index)
-                continue
-            runner = self._runner(leaf, ArrayRunner)
-            for piece in taken.pieces(CHUNK):
-                values, good = runner.checked(piece.floats, self.rtol)
-                place = piece.place
-                for result, value in zip(self.results, values, strict=True):
-                    if isinstance(place, slice):
-                        np.add(value, 0.0, out=result[place])  # no negative zero
-                    else:
-                        result[place] = value + 0.0
-                if not good.all():
-                    failed = piece.index[~good] if np.ndim(good) else piece.index
-                    failures.setdefault(leaf, []).append(failed)
-
-    def _repair(self, leaf: Leaf, index: Array, failures: Failures) -> None:
-        if not all(np.isfinite(result[index]).all() for result in self.results):
-            with SYMBOLIC:
-                places = limits(leaf)
-            for condition, plan in places:
-                if len(index):
-                    rows = Rows.at(self.columns, index)
-                    mask = holds(condition, rows)
-                    self._evaluate(plan, rows.where(mask), failures)
-                    index = rows.where(~mask).index
-        runner = self._wide_runner(leaf) if self.loops or len(index) >= LEAST_WIDE else None
-        if runner is None:
-            self._left.append(index)
+    def _descend(
+        self, plan: Plan, columns: Sequence[Array], rows: Array, mask: Array,
+        results: Sequence[Array], failed: Array, rtol: float,
+    ) -> None:  # fmt: skip
+        if not mask.all():
+            kept = np.flatnonzero(mask)
+            if not kept.size:
+                return
+            columns, rows = take(columns, kept), rows[kept]
+        node = plan.content
+        if isinstance(node, Fork):
+            *flags, doubt = self.runner(node)(columns)
+            for flag, child in zip(flags, node.children, strict=False):
+                chosen = np.broadcast_to(flag & (doubt < MOST_DOUBT), rows.shape)
+                self._descend(child, columns, rows, chosen, results, failed, rtol)
             return
-        self.widened.append(len(index))
-        for first in range(0, len(index), CHUNK // 2):
-            part = index[first : first + CHUNK // 2]
-            values, good = runner.checked(self.columns.pairs(part), self.rtol)
-            for result, value in zip(self.results, values, strict=True):
-                result[part] = value
-            self._left.append(part[~good])
-
-    def _wide_runner(self, leaf: Leaf) -> Any:
-        if not _remembered(
-            leaf, ("can widen", self.fixed), lambda: wide_arrays.can_run(self._program(leaf))
-        ):
-            return None
-        if not self.loops:
-            return self._runner(leaf, wide_arrays.WideRunner, wide=True)
-        from numeric.compiled.interpreter import CompiledWideRunner
-
-        return self._runner(leaf, CompiledWideRunner, wide=True)
+        values, good = self.runner(node).checked(columns, rtol)
+        place = slice(None) if len(rows) == len(failed) else rows
+        for result, value in zip(results, values, strict=True):
+            result[place] = value
+        failed[place] = ~good

@@ -165,7 +165,7 @@ class Kernel:
         return [result.reshape(columns.shape) for result in results]
 
     def _float_pass(self, columns: Columns, results: list[Any]) -> list[int]:
-        from numeric.floats import FloatPass
+        from numeric.tiers import FloatPass
 
         scalars = columns.point(0, columns.scalars & self._defaults.keys()) if columns.size else {}
         work = FloatPass(self.claim, self.plan, self._fixed(scalars), columns, results, self.rtol)
