@@ -6,7 +6,7 @@ import sys
 import click
 
 from closedform import __version__
-from closedform.commands import BAD_INPUT, checking, formulas, values
+from closedform.commands import BAD_INPUT, checking, comparing, formulas, plotting, solving, values
 from derive.errors import InputError
 
 
@@ -28,6 +28,9 @@ for command in (
     checking.verify,
     checking.audit,
     values.value,
+    solving.solve,
+    comparing.compare,
+    plotting.plot,
 ):
     closedform.add_command(command)
 

@@ -1,7 +1,8 @@
 """The commands, and what they share."""
 
 import json
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
@@ -17,6 +18,18 @@ def print_json(value: Any) -> None:
     click.echo(json.dumps(value, indent=2))
 
 
+def print_named(texts: Mapping[str, str | list[str]], with_names: bool = True) -> None:
+    """A line for each name. A list is written as it would be typed."""
+    width = max(map(len, texts)) + 2
+    for name, text in texts.items():
+        shown = text if isinstance(text, str) else ",".join(text)
+        click.echo(f"{name:{width}}{shown}" if with_names else shown)
+
+
+def note(text: str) -> None:
+    click.echo(f"closedform: {text}", err=True)
+
+
 def assignments(words: Iterable[str]) -> dict[str, str]:
     """NAME=X words as a mapping."""
     result: dict[str, str] = {}
@@ -28,6 +41,12 @@ def assignments(words: Iterable[str]) -> dict[str, str]:
             raise InputError(f"{name} is given twice")
         result[name] = text
     return result
+
+
+def with_date(address: str) -> tuple[str, int | None]:
+    """`geske.survival[2]` as the claim's address and 2."""
+    match = re.fullmatch(r"(.*)\[([0-9]{1,9})\]", address)
+    return (match[1], int(match[2])) if match else (address, None)
 
 
 def comma_separated(words: Iterable[str]) -> list[str]:
