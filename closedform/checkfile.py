@@ -1,45 +1,75 @@
 """The [[check]] tables of a model file."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from closedform.modelfile import as_list
+from closedform.modelfile import as_list, read_model
 from closedform.tomlfile import FORMULA, check_shape, inside
+from derive.catalog import catalog_model
 from derive.errors import InputError
 from derive.model import Model
 from proofs.checks import Check
 
+_OWN_MODEL: dict[str, Any] = {"state": dict, "claims": dict, "discount": FORMULA}
+_OWN_MODEL["intensity"] = (*FORMULA, dict)
 _CHECK: dict[str, Any] = dict.fromkeys(
-    ("title", "note", "claim", "greek", "latex", "statement"), str
+    ("title", "note", "claim", "model", "greek", "latex", "statement", "pde", "unchecked"), str
 )
 _CHECK |= dict.fromkeys(("label", "formula", "printed", "tolerance"), FORMULA)
-_CHECK |= {"assume": (list, str), "where": dict, "params": dict}
+_CHECK |= dict.fromkeys(("quantity", "numeraire"), str)
+_CHECK |= dict.fromkeys(("where", "params", "hint", "measure", "corrected_where"), dict)
+_CHECK |= dict.fromkeys(("assume", "corrected_assume"), (list, str))
+_CHECK |= {"steps": list, "symbols": list, "index": int, "corrected": (*FORMULA, list)} | _OWN_MODEL
 
 
 def read_checks(table: dict[str, Any], model: Model) -> list[Check]:
     """Every check, read through once, so that bad input stops a run before it starts."""
-    checks = []
+    # A file of checks alone has no model, so each check takes the assumptions that it can read.
+    is_bare = not model.definitions and not model.states
+    shared = as_list(table.get("assume", [])) if is_bare else []
+    checks, used = [], []
     for number, entry in enumerate(table.get("check", []), 1):
         label = entry.get("label") if isinstance(entry, dict) else None
         with inside(f"check {number}" + (f" ({label})" if label else "")):
-            checks.append(_check(entry, f"check {number}", table, model))
-            checks[-1].read()
+            check = _check(entry, f"check {number}", table, model)
+            if check.kind not in ("printed", "unchecked"):
+                used += (fitting := [text for text in shared if _can_read(check, text)])
+                check = replace(check, assume=(*fitting, *check.assume))
+            check.read()
+            if correction := check.correction():
+                with inside("corrected"):
+                    correction.read()
+            checks.append(check)
+    judged = [check for check in checks if check.kind not in ("printed", "unchecked")]
+    for text in shared if judged else ():
+        if text not in used:
+            with inside("assume"):
+                judged[0].reader().condition(text)
     return checks
+
+
+def _can_read(check: Check, condition: Any) -> bool:
+    with suppress(InputError):
+        return bool(check.reader().condition(condition))
+    return False
 
 
 def _check(entry: Any, default_label: str, table: dict[str, Any], model: Model) -> Check:
     check_shape(entry, _CHECK)
-    if "printed" not in entry and (stray := entry.keys() & {"params", "tolerance"}):
+    if "printed" not in entry and (stray := entry.keys() & {"params", "tolerance", "quantity", "index"}):
         raise InputError(f"{min(stray)} goes with a printed number, and there is none")
-    claim = model.claim(entry["claim"]) if "claim" in entry else None
-    # A file of checks alone has no model, so its assumptions are for each check.
-    shared = as_list(table.get("assume", [])) if not model.definitions and not model.states else []
-    texts: dict[str, Any] = {key: str(entry[key]) for key in ("label", "printed") if key in entry}
-    texts.setdefault("label", default_label)
-    fields = {key: value for key, value in entry.items() if key not in ("claim", "assume")}
-    return Check(
-        claim.model if claim else model,
-        claim,
-        assume=(*(shared if "printed" not in entry else ()), *as_list(entry.get("assume", []))),
-        shared=table.get("where", {}),
-        **(fields | texts),
-    )
+    fields = {key: value for key, value in entry.items() if key not in (*_OWN_MODEL, "model")}
+    if own := {key: entry[key] for key in _OWN_MODEL if key in entry}:
+        if "model" in entry or "state" not in entry:
+            raise InputError("a check with a model of its own needs a state, and no model key")
+        stated = {"assume": entry.get("assume", []), "where": entry.get("where", {})}
+        model = read_model(own | stated | {"check": [entry]}, str(entry.get("label", "check")))
+    elif "model" in entry:
+        model = catalog_model(entry["model"])
+    claim = fields["claim"] = model.claim(entry["claim"]) if "claim" in entry else None
+    fields |= {key: str(entry[key]) for key in ("label", "printed") if key in entry}
+    fields |= {key: tuple(as_list(entry.get(key, []))) for key in ("assume", "corrected_assume")}
+    fields["symbols"] = (*table.get("symbols", []), *entry.get("symbols", []))
+    fields.setdefault("label", default_label)
+    return Check(claim.model if claim else model, shared=table.get("where", {}), **fields)

@@ -18,7 +18,7 @@ from derive.claim import Claim
 from derive.definitions import Barrier, Contract, Definition, Equals
 from derive.domain import require_consistent
 from derive.errors import InputError
-from derive.functions import At, Diff, Ref
+from derive.functions import At, Diff, Ref, substitute
 from derive.model import Model, Parameter
 from derive.process import DRIVER, Process
 from derive.solution import Solution
@@ -43,6 +43,7 @@ _FILE |= {
     "claims": dict,
     "where": dict,
     "check": list,
+    "symbols": list,
 }
 _TERMS = ("maturity", "payoff", "cashflow", "hazard", "asymptote", "discount")
 _CLAIM: dict[str, Any] = dict.fromkeys((*_TERMS, "equals"), FORMULA)
@@ -98,12 +99,18 @@ def _load(name: str, text: str) -> ModelFile:
         check_shape(table, _FILE)
         if not table.get("claims") and not table.get("check") and not table.get("state"):
             raise InputError("it has no claims and no checks")
-        file = ModelFile(name, table, _ModelReader(table).model(name))
+        file = ModelFile(name, table, read_model(table, name))
         for claim in map(file.model.claim, file.model.claim_names):
-            require_consistent(claim.conditions)
             claim.fallback = partial(file.proved_formula, claim)
-        require_consistent(file.model.conditions)
     return file
+
+
+def read_model(table: dict[str, Any], name: str) -> Model:
+    model = _ModelReader(table).model(name)
+    for claim in map(model.claim, model.claim_names):
+        require_consistent(claim.conditions)
+    require_consistent(model.conditions)
+    return model
 
 
 class _ModelReader:
@@ -281,6 +288,9 @@ class _ModelReader:
                 self._value(f"claims.{name}.{side}", claim[side].get(key, 0))
                 for key in ("at", "pays")
             )
+            if claim[side].get("optimal"):  # in its own claim, a free boundary is an unknown
+                level = sp.Symbol(at.name)
+                at, pays = level, substitute(pays, {at: level})
             terms[side] = Barrier(at, pays, claim[side].get("optimal", False))
         return Contract(**terms, **common)
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 import sympy as sp
 
@@ -10,7 +12,6 @@ from derive.algebra.case import SIGNS, Case, each_case
 from derive.algebra.failures import Split, Undecidable
 from derive.algebra.ratio import Poly
 from derive.algebra.signs import ZERO
-from derive.claim import Claim
 from derive.text.reader import Formula, Guard
 from derive.writing import as_text
 from numeric.balls import enclose, is_finite
@@ -18,9 +19,11 @@ from proofs.ledger import Ledger, any_split
 from proofs.search import points
 from proofs.verdict import UNDECIDED, Obligation, Verdict
 
+Resolver = Callable[[sp.Basic], sp.Basic]  # puts in the claims
+
 
 def where_defined(
-    verdict: Verdict, formula: Formula, stated: Claim, case: Case, ledger: Ledger
+    verdict: Verdict, formula: Formula, resolve: Resolver, case: Case, ledger: Ledger
 ) -> Verdict:
     """Keep "proved" if each divisor, root and logarithm is safe, or is one the result needs.
 
@@ -28,17 +31,25 @@ def where_defined(
     different: the reduced form has it too, and the verdict names it.
     """
     for guard in formula.guards:
-        if not _is_harmless(guard, stated, case, ledger):
+        if not _is_harmless(guard, resolve, case, ledger):
             needed = as_text(guard.condition)
             return _doubted(
                 verdict,
                 f"the formula has a value only if {needed}; assume it, or rewrite the formula",
             )
-    expr = stated.resolve(formula.expr, "stopped")
+    expr = resolve(formula.expr)
+    if expr.has(sp.oo, -sp.oo):
+        return verdict
+    if not isinstance(expr, sp.Expr):
+        expr = sp.Add(*(test.lhs - test.rhs for test in _links(expr)))
     samples = list(zip(range(8), points(case.conditions, expr.free_symbols, 40), strict=False))
     if samples and not any(is_finite(enclose(expr, point, 512)) for _, point in samples):
         return _doubted(verdict, "the formula has no real value at any sample point")
     return verdict
+
+
+def _links(statement: sp.Basic) -> list[sp.Basic]:
+    return [statement] if isinstance(statement, sp.Rel) else [*chain(*map(_links, statement.args))]
 
 
 def _doubted(verdict: Verdict, reason: str) -> Verdict:
@@ -46,12 +57,12 @@ def _doubted(verdict: Verdict, reason: str) -> Verdict:
     return replace(verdict, verdict=UNDECIDED, obligations=obligations, provided=())
 
 
-def _is_harmless(guard: Guard, stated: Claim, case: Case, ledger: Ledger) -> bool:
+def _is_harmless(guard: Guard, resolve: Resolver, case: Case, ledger: Ledger) -> bool:
     wanted = SIGNS[guard.condition.rel_op]
-    value: sp.Expr = stated.resolve(guard.condition.lhs, "stopped")
+    value: sp.Expr = resolve(guard.condition.lhs)
 
     def is_safe(leaf: Case) -> bool:
-        if not all(leaf.holds(stated.resolve(condition, "stopped")) for condition in guard.within):
+        if not all(leaf.holds(resolve(condition)) for condition in guard.within):
             return True
         signs = leaf.signs(value)
         if not signs & ~wanted or not signs & wanted & ~ZERO:

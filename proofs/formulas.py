@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
@@ -27,7 +28,7 @@ SAME = "equals the proved closed form"
 
 
 def judge_formula(
-    claim: Claim, formula: Formula, greek: str | None = None, assumptions: Sequence[sp.Basic] = ()
+    claim: Claim, formula: Formula, greek: str | None = None, assumptions: Sequence[sp.Basic] = (), hint: Sequence[sp.Basic] = ()
 ) -> Verdict:
     """Does the formula hold wherever the assumptions do, before maturity and before any hit?"""
     variables = claim.named_greek(greek).variables if greek else ()
@@ -46,13 +47,13 @@ def judge_formula(
     if isinstance(claim.definition, Contract) and not variables and not claim.problem.finish:
         verdict, ledger = _against_problem(claim, found, narrowing, label)
     if not verdict and reference is not None:
-        verdict, ledger = _against_reference(claim, found, reference, case, verdict, ledger)
+        verdict, ledger = _against_reference(claim, found, reference, case, verdict, ledger, hint)
     elif not verdict and not verdict.obligations:
         verdict = replace(
             verdict, notes=prove(claim).notes or ("The claim's own closed form is not proved.",)
         )
     if verdict:
-        verdict = where_defined(verdict, formula, stated, case, ledger)
+        verdict = where_defined(verdict, formula, partial(stated.resolve, reach="stopped"), case, ledger)
     named = [c for c in stated.dependencies if c not in claim.dependencies]
     verdict = resting_on(verdict, named + claim.dependencies * (reference is None))
     if verdict and reference is None and not narrowing:
@@ -92,22 +93,20 @@ def _against_problem(
 
 
 def _against_reference(
-    claim: Claim, found: sp.Expr, reference: sp.Expr, case: Case, direct: Verdict, attempted: Ledger
+    claim: Claim, found: sp.Expr, reference: sp.Expr, case: Case, direct: Verdict, attempted: Ledger, hint: Sequence[sp.Basic]
 ) -> tuple[Verdict, Ledger]:
     expected = on_equalities(reference, case)
     ledger = identity(SAME, found, expected, case)
     if not ledger.open and direct.verdict != REFUTED:
         same = settle(direct.label, ledger, [], prove(claim).theorem)
         return replace(same, obligations=(*prove(claim).obligations, *same.obligations)), ledger
-    regions = [gap.conditions for gap in ledger.entries[SAME].gaps] + [case.conditions]
+    regions = [(*case.conditions, *hint)] * bool(hint)
+    regions += [gap.conditions for gap in ledger.entries[SAME].gaps] + [case.conditions]
     example, agreed = find_difference(expected, found, regions, list(claim.vocabulary))
     if example is None and direct.verdict != REFUTED:
-        evidence = [
-            f"It agrees at {agreed} sample points, which is evidence and not a proof."
-        ] * bool(agreed)
         same_open = Obligation(SAME, UNDECIDED, ledger.entries[SAME].reason)
         return replace(
-            direct, obligations=(*direct.obligations, same_open), notes=tuple(evidence)
+            direct, obligations=(*direct.obligations, same_open), notes=agreement(agreed)
         ), ledger
     obligations = direct.obligations
     if len(attempted.open) == 1 and len(obligations) > 1:
@@ -124,6 +123,10 @@ def _against_reference(
         counterexample=example or direct.counterexample,
     )
     return diagnosed(verdict, found, expected, case), ledger
+
+
+def agreement(count: int) -> tuple[str, ...]:
+    return (f"It agrees at {count} sample points, which is evidence and not a proof.",) * bool(count)
 
 
 def supplied(formula: sp.Expr) -> Solution:

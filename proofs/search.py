@@ -21,6 +21,7 @@ from derive.errors import InputError
 from numeric.balls import Number, as_ball, enclose, is_finite
 from numeric.digits import as_decimal, as_float
 from numeric.exact import Point, holds_at
+from proofs.quadrature import enclosure
 
 PRECISIONS = (192, 1024, 8192)
 CLEAR = 1e-4  # a relative gap that a reader sees at a glance
@@ -50,7 +51,7 @@ class Counterexample:
     found: str
 
 
-def _decimal(value: float | str, digits: int = 3) -> fmpq:
+def decimal(value: float | str, digits: int = 3) -> fmpq:
     return fmpq(
         *Decimal(value if isinstance(value, str) else f"{value:.{digits}g}").as_integer_ratio()
     )
@@ -63,9 +64,9 @@ def _draw(symbol: sp.Symbol, rng: random.Random, attempt: int) -> fmpq:
     pool = next((values for names, values in _TYPICAL.items() if stem in names), None)
     pool = pool or (_AMOUNTS if symbol.name[0].isupper() else _FRACTIONS)
     if attempt < 12:
-        return _decimal(rng.choice(pool) if attempt else pool[0])
+        return decimal(rng.choice(pool) if attempt else pool[0])
     reach = rng.choice((0.3, 1, 1, 3 if attempt > 40 else 1, 7 if attempt > 80 else 1))
-    return _decimal(
+    return decimal(
         float(rng.choice(pool)) * 10 ** rng.uniform(-reach, reach) * rng.choice((1, 1, 1, -1))
     )
 
@@ -87,7 +88,7 @@ def _within(low: Number | None, high: Number | None, rng: random.Random) -> fmpq
             if target.is_finite() and abs(target) < 1e300
             else ()
         ):
-            value = _decimal(as_decimal(target, digits))
+            value = decimal(as_decimal(target, digits))
             if as_ball(low) < value < as_ball(high):
                 return value
     return None
@@ -118,13 +119,13 @@ def points(
             if (
                 key not in seen
                 and all(type(v) is fmpq for v in point.values())
-                and _satisfies(point, conditions)
+                and satisfies(point, conditions)
             ):
                 seen.add(key)
                 yield point
 
 
-def _satisfies(point: Point, conditions: list[sp.Basic]) -> bool:
+def satisfies(point: Point, conditions: list[sp.Basic]) -> bool:
     try:
         return all(holds_at(condition, point) for condition in conditions)
     except InputError:
@@ -156,7 +157,7 @@ def separation(
     expected: sp.Expr, found: sp.Expr, point: Point, bits: int
 ) -> tuple[float, Number, Number] | None:
     """The relative gap if the two values certainly differ, zero if they overlap, None if undefined."""
-    left, right = enclose(expected, point, bits), enclose(found, point, bits)
+    left, right = enclosure(expected, point, bits), enclosure(found, point, bits)
     if not (is_finite(left) and is_finite(right)):
         return None
     with ctx.workprec(bits):
@@ -193,12 +194,12 @@ def find_difference(
     for bits in PRECISIONS:
         for point in [best[1]] if best else agreeing[:: max(1, len(agreeing) // 4)]:
             result = separation(expected, found, point, bits)
-            if result and result[0] and (example := _written(point, *result[1:], order, bits)):
+            if result and result[0] and (example := written(point, *result[1:], order, bits)):
                 return example, len(agreeing)
     return None, len(agreeing)
 
 
-def _written(
+def written(
     point: Point, expected: Number, found: Number, order: Sequence[str], bits: int
 ) -> Counterexample | None:
     """The counterexample with enough digits to show the gap, if the balls have them."""
@@ -225,4 +226,4 @@ def written_point(point: Point, order: Sequence[str] = ()) -> dict[str, str]:
 
 def _exact_text(value: fmpq) -> str:
     text = as_decimal(value, 1200)
-    return text if _decimal(text) == value else str(value)
+    return text if decimal(text) == value else str(value)

@@ -15,6 +15,9 @@ from proofs.search import Counterexample
 PROVED, REFUTED, UNDECIDED = "proved", "refuted", "undecided"
 AGREES, DIFFERS, UNCHECKED = "agrees", "differs", "unchecked"
 
+_BOUNDS = {">": "more than ", ">=": "at least ", "<": "less than ", "<=": "at most "}
+_BOUNDS["!="] = "anything but "
+
 
 @dataclass(frozen=True)
 class Obligation:
@@ -47,6 +50,8 @@ class Verdict:
     holds_if: tuple[sp.Basic, ...] = ()
     printed: str | None = None
     value: str | None = None
+    relation: str = "=="  # what a counterexample's `found` should have been to its `expected`
+    corrected: Verdict | None = None  # on the mended form that the check offers
     extra: dict[str, Any] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
@@ -71,6 +76,7 @@ class Verdict:
             and dict(zip(("found", "expected"), map(as_text, self.differing), strict=True)),
             "holds_if": list(map(as_text, self.holds_if)),
             "notes": list(self.notes),
+            "corrected": self.corrected is not None and self.corrected.as_json(),
         }
         if self.printed is not None:
             result |= {"printed": self.printed, "value": self.value}
@@ -101,7 +107,8 @@ class Verdict:
         if example := self.counterexample:
             point = " ".join(f"{name}={value}" for name, value in example.params.items())
             remarks.append(f"Counterexample: {point or 'any parameters'}")
-            remarks.append(f"There it gives {example.found}, and should give {example.expected}.")
+            bound = _BOUNDS.get(self.relation, "")
+            remarks.append(f"There it gives {example.found}, and should give {bound}{example.expected}.")
         if self.holds_if:
             remarks.append(f"It holds if {', or if '.join(map(as_text, self.holds_if))}.")
         return [*remarks, *self.notes]
@@ -112,13 +119,18 @@ class Verdict:
         if self.differing:
             labels = [Label(text, rf"\text{{{text}}}") for text in ("terms given", "should be")]
             lines += map(Line, labels, self.differing)
-        own = {line.left: line.right for line in self.read[1:]}
+        own = {line.left: line.right for line in self.read if line.relation == ":="}
         return named([Step("", "", tuple(lines))], [], known=own) if lines else []
 
     def document(self) -> Document:
         steps = [Step("", remark) for remark in self.remarks()]
         steps += [Step("", "", self.read)] * bool(self.read)
-        return Document(f"{self.verdict}  {self.headline()}", steps + self.corrections())
+        if self.corrected is None or not self.corrected:
+            steps += self.corrections()
+        if self.corrected is not None:
+            steps += [Step("", f"The corrected form is {self.corrected.verdict}.")]
+            steps += self.corrected.document().steps
+        return Document(f"{self.verdict}  {self.headline()}", steps)
 
     def __repr__(self) -> str:
         return self.document().text(indent="    ")

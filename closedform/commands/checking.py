@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("target", required=False, metavar="[MODEL|ADDRESS|FILE]")
 @click.option("--formula", metavar="TEXT", help="A formula to judge, in place of the derived one.")
+@click.option("--latex", metavar="TEXT", help="The same, in LaTeX.")
+@click.option("--statement", metavar="TEXT", help="An identity or an inequality to judge.")
+@click.option("--symbols", multiple=True, metavar="NAME,NAME", help="Further symbols in it.")
 @click.option("--where", multiple=True, metavar="NAME=TEXT", help="Define a name; may repeat.")
 @click.option("--assume", multiple=True, metavar="CONDITION", help="Such as 'K > H'; may repeat.")
 @click.option("--greek", metavar="G", help="The formula is for this Greek.")
@@ -33,6 +37,7 @@ def verify(
     from closedform.running import run_all
 
     given["where"] = assignments(where)
+    given["symbols"] = tuple(re.findall(r"[^,(\s][^,(]*(?:\([^)]*\)?)?", ",".join(given["symbols"])))
     verdicts = run_all(
         _checks(
             target, {key: value for key, value in given.items() if value not in (None, (), {})}
@@ -56,11 +61,14 @@ def status_of(verdicts: list[Verdict]) -> int:
 def _checks(target: str | None, given: dict[str, Any]) -> list[Check]:
     from closedform.addresses import find_claim, find_model, is_file, open_file
     from derive.catalog import MODULES
+    from derive.model import Model
     from proofs.checks import Check
 
     if target is not None and not is_file(target) and ("." in target or ":" in target):
         claim = find_claim(target)
         return [Check(claim.model, claim, **given)]
+    if "statement" in given:
+        return [Check(find_model(target) if target else Model("", None, 0, {}), **given)]
     if given:
         raise InputError(
             f"--{next(iter(given))} needs the address of one claim, such as merton.equity"

@@ -38,7 +38,7 @@ BESIDE = "\u2062"  # the product of two things that pasted text sets side by sid
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u00b7": "*", "\u22c5": "*", "\u2217": "*"}
     | {"\u00f7": "/", "\u2215": "/", "\u2044": "/", "\u2264": "<=", "\u2265": ">=", "\u2260": "!="}
-    | {"\u00bd": "(1/2)", "\u200b": "", "\ufeff": ""}
+    | {"\u00bd": "(1/2)", "\u200b": "", "\ufeff": "", "\u221e": "inf"}
     | {chr(0x2080 + digit): str(digit) for digit in range(10)}
 )
 _RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b\u207a"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.case import compare
+from derive.algebra.pieces import between
 from derive.errors import InputError, unknown
 from derive.functions import At, Diff, N, Ninv, Ref, cases, larger, n, smaller, substitute
 from derive.greeks import MAX_ORDER
@@ -19,6 +21,7 @@ from derive.process import exact
 from derive.text import limits
 from derive.text.grammar import BESIDE, parse, plain_spelling
 from derive.text.limits import located, too_large
+from derive.text.operators import Drift, Integral, Ito, Limit, Unknown
 
 _UNARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     "N": N,
@@ -31,7 +34,10 @@ _UNARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     "abs": lambda x: larger(x, -x),
 }
 FUNCTIONS = [*_UNARY, "exp", "log", "ln", "sqrt", "max", "min", "diff"]
+OPERATORS = {"limit": (3, 4), "integral": (4,), "d": (1,), "ito": (1,), "drift": (1,)}
+INFINITY = ("inf", "infinity")
 CONSTANTS = {"pi": sp.pi, "e": sp.E}
+_RELATIONS = {"=": "==", "≤": "<=", "≥": ">=", "\\le": "<=", "\\ge": ">="}
 _NEGATIONS = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 
 
@@ -52,6 +58,12 @@ class Formula:
     short: sp.Basic | None = None
     definitions: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
 
+    @property
+    def last(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """The right side of a single comparison, in full and in short."""
+        is_single = isinstance(self.expr, sp.Rel) and isinstance(self.short, sp.Rel)
+        return (self.expr.rhs, self.short.rhs) if is_single else None  # type: ignore[union-attr]
+
 
 def spelled(name: str) -> list[str]:
     """The names that a name may stand for: a Greek letter may be spelt out."""
@@ -71,8 +83,10 @@ class Reader:
         known: Mapping[str, sp.Expr],
         where: Mapping[str, Any] | None = None,
         address: Callable[[str], sp.Expr] | None = None,
+        operators: bool = False,
     ) -> None:
-        self.known, self.where, self.address = known, dict(where or {}), address
+        self.known, self.where, self.address = dict(known), dict(where or {}), address
+        self.operators = operators  # limits, integrals and differentials, which only checks have
         for name in self.where:
             if not isinstance(name, str) or not name.isidentifier():
                 raise InputError(f"{name!r} cannot be the name of a definition")
@@ -81,6 +95,9 @@ class Reader:
         self._defined: dict[str, Formula] = {}
         self._open: list[str] = []
         self._sizes: dict[sp.Basic, tuple[int, int]] = {}
+
+    def knows(self, name: str) -> bool:
+        return any(spelling in self.known or spelling in self.where for spelling in spelled(name))
 
     def expression(self, text: Any) -> Formula:
         formula = self._read(text)
@@ -93,6 +110,19 @@ class Reader:
         if isinstance(formula.expr, sp.Expr):
             raise InputError(f"'{text}' is not a comparison such as 'S > H'")
         return formula
+
+    def continuing(self, previous: Formula | None, text: Any) -> Formula:
+        """A line of a derivation. One that opens with a relation goes on from the last one's end."""
+        match = re.match(r"\s*&?\s*(==|<=|>=|[=<>≤≥]|\\[lg]eq?\b)", text) if isinstance(text, str) else None
+        if not match:
+            return self.condition(text)
+        if previous is None or previous.last is None:
+            raise InputError(f"it opens with {match[1]}, but no line ends before it")
+        value = self.expression(" " * match.end() + text[match.end() :])
+        operator = _RELATIONS.get(match[1].rstrip("q"), match[1])
+        expr, short = (compare(a, operator, b) for a, b in zip(previous.last, (value.expr, value.short), strict=True))
+        definitions = {**previous.definitions, **value.definitions}
+        return Formula(expr, (*previous.guards, *value.guards), short, definitions)
 
     def _read(self, text: Any) -> Formula:
         if isinstance(text, sp.Basic):
@@ -173,11 +203,20 @@ def _power_conditions(base: sp.Expr, exponent: sp.Expr) -> list[sp.Rel]:
     return [compare(base, ">=" if exponent.is_Rational and exponent > 0 else ">", 0)]
 
 
-def _negation(condition: sp.Basic) -> sp.Basic:
+def negation(condition: sp.Basic) -> sp.Basic:
     if isinstance(condition, sp.Rel):
         return compare(condition.lhs, _NEGATIONS[condition.rel_op], condition.rhs)
+    if condition in (sp.true, sp.false):
+        return ~condition
     opposite = sp.Or if isinstance(condition, sp.And) else sp.And
-    return opposite(*map(_negation, condition.args), evaluate=False)
+    return opposite(*map(negation, condition.args), evaluate=False)
+
+
+def _moved(condition: sp.Basic, changes: list[sp.Expr]) -> sp.Basic:
+    if isinstance(condition, sp.Rel):
+        sides = [side if side.is_number else At(side, *changes) for side in condition.args]
+        return compare(sides[0], condition.rel_op, sides[1])
+    return condition.func(*(_moved(part, changes) for part in condition.args), evaluate=False)
 
 
 class _Walk:
@@ -321,6 +360,9 @@ class _Walk:
     def _call_other(self, token: Any, trees: tuple[Any, ...]) -> sp.Expr:
         """`equity(V = V + C)`: a claim or a definition at other parameters."""
         name = str(token)
+        is_taken = name in self.reader.known or name in self.reader.where
+        if name in OPERATORS and self.reader.operators and not is_taken:
+            return self._operator(token, trees)
         pairs = [tree.children for tree in trees if tree.data == "comparison"]
         if len(pairs) == len(trees) and all(len(pair) == 3 and pair[1] == "=" for pair in pairs):
             changes = [
@@ -328,13 +370,58 @@ class _Walk:
                 for x, _, a in pairs
                 for part in (self._variable(token, self.value(x)), self.value(a))
             ]
-            return At(self.lookup(name), *changes)
-        if any(
-            spelling in self.reader.known or spelling in self.reader.where
-            for spelling in spelled(name)
-        ):
+            if len(set(changes[::2])) < len(pairs):
+                raise self._at(token, "a parameter is set twice")
+            inner, guards = self._apart(lambda: self.lookup(name))
+            for guard in guards:
+                condition, *within = (_moved(c, changes) for c in (guard.condition, *guard.within))
+                self.guards[Guard(condition, (*self._within, *within))] = None
+            return At(inner, *changes)
+        if isinstance(function := self.reader.known.get(name), Unknown):
+            if len(trees) != len(function.args):
+                raise self._at(token, f"{name} takes {len(function.args)} argument(s)")
+            return function.func(*map(self.value, trees))
+        if self.reader.knows(name):
             raise self._at(token, f"'{name}' is not a function; for a product write {name}*(…)")
         raise unknown("function", name, FUNCTIONS)
+
+    def _apart(self, read: Callable[[], sp.Expr]) -> tuple[sp.Expr, list[Guard]]:
+        """An expression, and its guards, which the caller must pass on."""
+        outside = self.guards, self._within
+        self.guards, self._within = {}, ()
+        found = read(), list(self.guards)
+        self.guards, self._within = outside
+        return found
+
+    def _operator(self, token: Any, trees: tuple[Any, ...]) -> sp.Expr:
+        if len(trees) not in OPERATORS[token]:
+            raise self._at(token, f"{token} takes {OPERATORS[token][0]} argument(s)")
+        if len(trees) == 1:
+            return (Drift if token == "drift" else Ito)(self.value(trees[0]))
+        body, variable, *rest = trees
+        if variable.data == "name" and not self.reader.knows(name := str(variable.children[0])):
+            self.reader.known[spelled(name)[:2][-1]] = sp.Symbol(spelled(name)[:2][-1])
+        x, ends = self._variable(token, self.value(variable)), [*map(self._end, rest)]
+        if token == "limit" and ends[1:] not in ([], [1], [-1]):
+            raise self._at(token, "the side of a limit is 1, from above, or -1")
+        f, guards = self._apart(lambda: self.value(body))
+        for guard in guards:
+            if not sp.Tuple(guard.condition, *guard.within).has(x):
+                self.guards[Guard(guard.condition, (*self._within, *guard.within))] = None
+            elif token == "integral" and guard.condition.rel_op != "!=":
+                bound = {x: sp.Dummy(x.name)}
+                for low, high in (ends, ends[::-1]):
+                    if low is not sp.oo and high is not -sp.oo:
+                        within = (*between(bound[x], low, high), *substitute(sp.Tuple(*guard.within), bound))
+                        self.guards[Guard(substitute(guard.condition, bound), (*self._within, *within))] = None
+        return (Limit if token == "limit" else Integral)(f, x, *ends)
+
+    def _end(self, tree: Any) -> sp.Expr:
+        """A value, or an infinity."""
+        if tree.data == "signed":
+            return self._end(tree.children[1]) * (-1 if tree.children[0] == "-" else 1)
+        is_infinite = tree.data == "name" and tree.children[0] in INFINITY
+        return sp.oo if is_infinite and not self.reader.knows(tree.children[0]) else self.value(tree)
 
     def _variable(self, token: Any, x: sp.Expr) -> sp.Expr:
         if not x.is_Symbol or isinstance(x, Ref):
@@ -352,7 +439,8 @@ class _Walk:
         return f
 
     def _comparison(self, *parts: Any) -> sp.Basic:
-        sides = pairwise(map(self.value, parts[::2]))
+        has_limit = any(tree.data == "call" and tree.children[0] == "limit" for tree in parts[::2])
+        sides = pairwise(map(self._end if has_limit else self.value, parts[::2]))
         operators = ("==" if operator == "=" else str(operator) for operator in parts[1::2])
         links = [compare(a, operator, b) for (a, b), operator in zip(sides, operators, strict=True)]
         return links[0] if len(links) == 1 else sp.And(*links, evaluate=False)
@@ -367,7 +455,7 @@ class _Walk:
         condition, outside = self.truth(test), self._within
         self._within = (*outside, condition)
         first = self.value(yes)
-        self._within = (*outside, _negation(condition))
+        self._within = (*outside, negation(condition))
         second = self.value(no)
         self._within = outside
         rest = (
