@@ -57,7 +57,9 @@ def _can_read(check: Check, condition: Any) -> bool:
 
 def _check(entry: Any, default_label: str, table: dict[str, Any], model: Model) -> Check:
     check_shape(entry, _CHECK)
-    if "printed" not in entry and (stray := entry.keys() & {"params", "tolerance", "quantity", "index"}):
+    if "printed" not in entry and (
+        stray := entry.keys() & {"params", "tolerance", "quantity", "index"}
+    ):
         raise InputError(f"{min(stray)} goes with a printed number, and there is none")
     fields = {key: value for key, value in entry.items() if key not in (*_OWN_MODEL, "model")}
     if own := {key: entry[key] for key in _OWN_MODEL if key in entry}:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import reduce
 from itertools import combinations, product
 
 from flint import fmpq
@@ -11,9 +12,10 @@ from flint import fmpq
 from derive.algebra.case import Case
 from derive.algebra.failures import check_time
 from derive.algebra.form import Form
-from derive.algebra.signs import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, of_number, plus
+from derive.algebra.ratio import Ratio
+from derive.algebra.signs import NEGATIVE, NONZERO, POSITIVE, ZERO, of_number, plus
 
-MAX_RELATED, MAX_NORMALS, MAX_LIFTED = 4, 8, 4
+MAX_RELATED, MAX_NORMALS, MAX_LIFTED = 4, 8, 3
 HALF = fmpq(1, 2)
 
 
@@ -42,15 +44,30 @@ def by_terms(form: Form, case: Case) -> Sign:
 
 def _sum_sign(form: Form, case: Case) -> Sign:
     """Exponentials and N are positive. A short sum is also weighed as a whole."""
-    signs = ZERO
-    for _, coefficient in form:
-        signs = plus(signs, case.oracle.of(coefficient))
-        if signs == ANY:
-            break
-    is_short = 1 < len(form.terms) <= MAX_LIFTED and not any(key[1] for key in form.terms)
-    if signs != POSITIVE and signs & POSITIVE and is_short:
-        signs &= case.signs(form)
+    signs = reduce(plus, (case.oracle.of(coefficient) for _, coefficient in form), ZERO)
+    if signs & NEGATIVE and signs & POSITIVE and not any(key[1] for key in form.terms):
+        if found := _by_dominance(form, case):
+            return found
+        if 1 < len(form.terms) <= MAX_LIFTED:
+            signs &= case.signs(form)
     return _sign(signs)
+
+
+def _by_dominance(form: Form, case: Case) -> Sign:
+    """Offset each doubtful term by a nonnegative one whose exponent is at least as large."""
+    terms = [(case.space.arguments[exponent], weight) for (exponent, _), weight in form]
+    good = [term for term in terms if _sign(case.oracle.of(term[1]))]
+    best = Sign.NONNEGATIVE
+    for exponent, weight in [term for term in terms if term not in good]:
+        for place, (larger, other) in enumerate(good):
+            excess = _sign(case.oracle.of(larger - exponent))
+            if excess and _sign(case.oracle.of(other + weight)):
+                best = max(best, min(excess, _sign(case.oracle.of(other))))
+                good[place] = exponent, other + weight
+                break
+        else:
+            return Sign.UNKNOWN
+    return max([best, *(_sign(case.oracle.of(weight)) for _, weight in good)])
 
 
 def _linear_parts(form: Form) -> dict[int | None, Form] | None:
@@ -106,20 +123,28 @@ def _relations(scores: list, case: Case) -> Iterator[tuple[dict[int, int], fmpq,
 
 
 def _by_mills_ratio(form: Form, case: Case) -> Sign:
-    """x·N(x) + n(x) is above both 0 and x."""
-    parts, space = _linear_parts(form), case.space
-    if parts is None or len(parts) != 2:
+    """Put a lower bound for each term in N."""
+    parts = _linear_parts(form)
+    if parts is None or len(parts) > MAX_RELATED + 1:
         return Sign.UNKNOWN
     rest = parts.pop(None)
-    ((position, weight),) = parts.items()
-    score = space.arguments[position or 0]
+    choices = [list(_lower_bounds(w, case.space.arguments[p or 0], case)) for p, w in parts.items()]
+    for choice in product(*choices):
+        if found := _sum_sign(case.space.total([rest, *(low for low, _ in choice)]), case):
+            return max(found, *(margin for _, margin in choice))
+    return Sign.UNKNOWN
+
+
+def _lower_bounds(weight: Form, score: Ratio, case: Case) -> Iterator[tuple[Form, Sign]]:
+    """What weight·N(score) exceeds, and how surely: x·N(x) + n(x) is above both 0 and x."""
+    space = case.space
+    if margin := _sum_sign(weight, case):
+        yield space.form(0), margin
+    elif margin := _sum_sign(-weight, case):
+        yield weight, margin
     scale = weight * (space.one / score)
-    # The scale must have a value where the score is zero.
-    is_regular = not case.oracle.of(score) & ZERO or not any(
-        case.oracle.of_poly(coefficient.den) & ZERO for _, coefficient in scale
-    )
-    if not is_regular or not (strength := _sum_sign(scale, case)):
-        return Sign.UNKNOWN
-    low = rest - scale * space.density(score)
-    found = max(_sum_sign(low, case), _sum_sign(low + weight, case))
-    return max(found, strength) if found else Sign.UNKNOWN
+    is_regular = not any(case.oracle.of_poly(coefficient.den) & ZERO for _, coefficient in scale)
+    if is_regular and (margin := _sum_sign(scale, case)):
+        low = -scale * space.density(score)
+        yield low, margin
+        yield low + weight, margin

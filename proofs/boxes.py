@@ -59,7 +59,9 @@ def subdivide(expr: sp.Expr, conditions: Sequence[sp.Basic]) -> Outcome:
             widths = [arb(high - low) for low, high in box]
             if gradient and all(map(is_finite, (direct, *gradient))):
                 # The mean value theorem; and where a slope has one sign, the least is on a face.
-                widths = [abs(as_ball(g)).upper() * w for g, w in zip(gradient, widths, strict=True)]
+                widths = [
+                    abs(as_ball(g)).upper() * w for g, w in zip(gradient, widths, strict=True)
+                ]
                 if centre - sum(widths) / 2 > 0:
                     continue
                 face = [
@@ -70,7 +72,9 @@ def subdivide(expr: sp.Expr, conditions: Sequence[sp.Basic]) -> Outcome:
                     pending.append(face)
                     continue
             else:
-                widths = [w / (b - a) if b > a else w for w, (a, b) in zip(widths, whole, strict=True)]
+                widths = [
+                    w / (b - a) if b > a else w for w, (a, b) in zip(widths, whole, strict=True)
+                ]
             place = max(range(len(box)), key=lambda i: float(widths[i]))
             low, high = box[place]
             if (high - low) * 2**40 <= whole[place][1] - whole[place][0]:

@@ -158,7 +158,7 @@ class Calculus:
         outer = {x: sp.Dummy(x.name)}
         inner = [substitute(condition, outer) for condition in known]
         ends = [substitute(end, outer) for end in (low, high)]
-        if _is_ordered(*ends, Case(inner)):
+        if _is_ordered(ends[0], ends[1], Case(inner)):
             inner += between(x, *ends)
         for condition in self.needs(f, False):
             if condition.has(x) and not Case(inner).implies(condition):

@@ -148,18 +148,24 @@ class Check:
 
     def _declared(self) -> dict[str, sp.Expr]:
         """Each entry of `symbols` is a name, or an unknown function such as `h(X, t)`."""
-        declared = {}
+        declared: dict[str, sp.Expr] = {}
         for entry in self.symbols:
             match = _DECLARATION.fullmatch(entry) if isinstance(entry, str) else None
             names = [part.strip() for part in match[2].split(",")] if match and match[2] else []
             is_sound = all(map(str.isidentifier, names)) and len(set(names)) == len(names)
             if not match or not is_sound or match[1] in names:
-                raise InputError(f"symbols: {entry!r} is not a name or a function such as 'h(X, t)'")
+                raise InputError(
+                    f"symbols: {entry!r} is not a name or a function such as 'h(X, t)'"
+                )
             if names and match[1] in self.model.parameters:
                 raise InputError(f"symbols: '{match[1]}' is a parameter, so it is not a function")
             variables = tuple(map(sp.Symbol, names))
-            declared |= {name: x for name, x in zip(names, variables, strict=True) if name not in declared}
-            declared[match[1]] = unknown_function(match[1], variables) if names else sp.Symbol(match[1])
+            declared |= {
+                name: x for name, x in zip(names, variables, strict=True) if name not in declared
+            }
+            declared[match[1]] = (
+                unknown_function(match[1], variables) if names else sp.Symbol(match[1])
+            )
         return declared
 
     def read(self) -> Reading:
@@ -190,7 +196,9 @@ class Check:
 
     def _require_fitting(self, kind: str | None) -> None:
         if self.claim is None and kind not in ("statement", "steps") and self.quantity is None:
-            raise InputError("a check needs a claim, unless it has a statement, steps or a quantity")
+            raise InputError(
+                "a check needs a claim, unless it has a statement, steps or a quantity"
+            )
         if self.where and not kind:
             raise InputError("where defines names for a formula, but no formula is given")
         if self.greek and (kind in _STATEMENTS or self.quantity is not None):
@@ -262,7 +270,9 @@ def _judge(check: Check, reading: Reading) -> Verdict:
     if check.pde is not None:
         return judge_equation(setting, claim, formulas[0])
     if check.printed is not None:
-        return judge_printed(claim, check.params, check.printed, check.greek, check.tolerance, check.index)
+        return judge_printed(
+            claim, check.params, check.printed, check.greek, check.tolerance, check.index
+        )
     if formulas and sp.Tuple(formulas[0].expr, *setting.assumptions).has(Operator, Unknown, At):
         return _as_statement(claim, check.greek, formulas[0], setting)
     assumptions = [claim.resolve(condition) for condition in setting.assumptions]

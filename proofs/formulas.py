@@ -28,7 +28,11 @@ SAME = "equals the proved closed form"
 
 
 def judge_formula(
-    claim: Claim, formula: Formula, greek: str | None = None, assumptions: Sequence[sp.Basic] = (), hint: Sequence[sp.Basic] = ()
+    claim: Claim,
+    formula: Formula,
+    greek: str | None = None,
+    assumptions: Sequence[sp.Basic] = (),
+    hint: Sequence[sp.Basic] = (),
 ) -> Verdict:
     """Does the formula hold wherever the assumptions do, before maturity and before any hit?"""
     variables = claim.named_greek(greek).variables if greek else ()
@@ -53,7 +57,9 @@ def judge_formula(
             verdict, notes=prove(claim).notes or ("The claim's own closed form is not proved.",)
         )
     if verdict:
-        verdict = where_defined(verdict, formula, partial(stated.resolve, reach="stopped"), case, ledger)
+        verdict = where_defined(
+            verdict, formula, partial(stated.resolve, reach="stopped"), case, ledger
+        )
     named = [c for c in stated.dependencies if c not in claim.dependencies]
     verdict = resting_on(verdict, named + claim.dependencies * (reference is None))
     if verdict and reference is None and not narrowing:
@@ -93,7 +99,13 @@ def _against_problem(
 
 
 def _against_reference(
-    claim: Claim, found: sp.Expr, reference: sp.Expr, case: Case, direct: Verdict, attempted: Ledger, hint: Sequence[sp.Basic]
+    claim: Claim,
+    found: sp.Expr,
+    reference: sp.Expr,
+    case: Case,
+    direct: Verdict,
+    attempted: Ledger,
+    hint: Sequence[sp.Basic],
 ) -> tuple[Verdict, Ledger]:
     expected = on_equalities(reference, case)
     ledger = identity(SAME, found, expected, case)
@@ -126,7 +138,9 @@ def _against_reference(
 
 
 def agreement(count: int) -> tuple[str, ...]:
-    return (f"It agrees at {count} sample points, which is evidence and not a proof.",) * bool(count)
+    return (f"It agrees at {count} sample points, which is evidence and not a proof.",) * bool(
+        count
+    )
 
 
 def supplied(formula: sp.Expr) -> Solution:

@@ -99,7 +99,9 @@ def _on_leaf(form: Form, leaf: Case, goal: Goal) -> Sign:
 
 
 def _pinned(problem: Problem, pins: dict[sp.Symbol, sp.Expr]) -> Problem:
-    return replace(problem, process=problem.process.replaced(pins), rate=substitute(problem.rate, pins))
+    return replace(
+        problem, process=problem.process.replaced(pins), rate=substitute(problem.rate, pins)
+    )
 
 
 def _seems_false(expr: sp.Expr, case: Case) -> bool:
@@ -175,8 +177,11 @@ def _from_an_end(
     f: sp.Expr, growth: sp.Expr, x: sp.Symbol, side: int, case: Case, goal: Goal
 ) -> Iterator[Sign]:
     found, rest = edges(case, x), apart_from(case, x)
-    behind = [compare(x, "<=" if side > 0 else ">=", e.level) if not e.strict else e.inside(x)
-              for e in found if e.side != side]
+    behind = [
+        compare(x, "<=" if side > 0 else ">=", e.level) if not e.strict else e.inside(x)
+        for e in found
+        if e.side != side
+    ]
     for start in [e for e in found if e.side == side] or [Edge(side, -side * sp.oo, True)]:
         # Every point between the start and a point of the case is on this path.
         path = Case([*rest, *behind, *[start.inside(x)] * (start.level is not -side * sp.oo)])
@@ -191,7 +196,8 @@ def _from_an_end(
             rising = rising if start.strict else Sign.NONNEGATIVE
             wanted = Sign.NONNEGATIVE if rising >= goal.wanted else goal.wanted
             ends = each_case(
-                Case(rest), lambda c, at=start.level: approach(f, x, at, side, c.solved())  # type: ignore[misc]
+                Case(rest),
+                lambda c, at=start.level: approach(f, x, at, side, c.solved()),  # type: ignore[misc]
             )
             least = min((show(end, leaf, goal.below(wanted)) for leaf, end in ends), default=0)
             if least:
@@ -214,7 +220,11 @@ def _by_ordering(expr: sp.Expr, case: Case, goal: Goal) -> Iterator[Sign]:
             source = -whole.space.plain(problem.residual(expr, whole))
         except (Split, Undecidable):
             continue
-        walls = [e for e in edges(steady, x) if x not in problem.floors or rest.signs(e.level) == POSITIVE]
+        walls = [
+            e
+            for e in edges(steady, x)
+            if x not in problem.floors or rest.signs(e.level) == POSITIVE
+        ]
         lows, highs = ([e for e in walls if e.side == side] for side in (1, -1))
         for ends in product([*lows, None], [None, *highs]):
             with suppress(Split, Undecidable):
@@ -253,9 +263,19 @@ def _maximum_principle(
     # The state reaches each interval, and each wall, with positive probability.
     best, on_walls = max(flow, final), Sign.POSITIVE
     for wall in walls:
-        there = rest.assuming(*problem.space_conditions, compare(x, "==", wall.level))
-        is_enough = best >= goal.wanted and wall.strict
-        if not (found := show(u, there, goal.below(Sign.NONNEGATIVE if is_enough else None))):
+        wanted = Sign.NONNEGATIVE if best >= goal.wanted and wall.strict else goal.wanted
+        if not (found := _on_wall(u, wall, problem, rest, goal.below(wanted))):
             return Sign.UNKNOWN
         best, on_walls = max(best, found), on_walls if wall.strict else min(on_walls, found)
     return min(best, on_walls)
+
+
+def _on_wall(u: sp.Expr, wall: Edge, problem: Problem, rest: Case, goal: Goal) -> Sign:
+    """Put the state in place of a symbol of the wall, so that the rest is again a claim on it."""
+    x, best = problem.state, Sign.UNKNOWN
+    there = rest.assuming(*problem.space_conditions)
+    solutions = dict(there.solutions(there.ratio(x - wall.level).num)) or {x: wall.level}
+    for symbol in sorted(solutions, key=lambda s: (s == x, u.count(s), s.name))[:2]:
+        if best < goal.wanted:
+            best = max(best, show(u, there.pinning(symbol, solutions[symbol]), goal))
+    return best

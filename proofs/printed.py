@@ -109,7 +109,9 @@ def _value(
             raise InputError(f"{claim.address} has one value, so it takes no index")
         return value
     if index is None or not 1 <= index <= len(value):
-        raise InputError(f"{claim.address} has a value per date: give an index from 1 to {len(value)}")
+        raise InputError(
+            f"{claim.address} has a value per date: give an index from 1 to {len(value)}"
+        )
     return value[index - 1]
 
 
@@ -134,7 +136,9 @@ def _compared(
             is_far, is_near = gap > allowed, gap <= allowed
             is_tie = is_finite(gap) and abs(gap - allowed) < unit * fmpq(1, 10**100)
             notes = ("It is off only in the last digit.",) * (is_far and gap < 5 * unit / 2)
-        is_sharp = type(value) is fmpq or not is_finite(value) or value.rel_accuracy_bits() > 3.4 * digits
+        is_sharp = (
+            type(value) is fmpq or not is_finite(value) or value.rel_accuracy_bits() > 3.4 * digits
+        )
         if (is_far or is_near) and is_sharp:
             break
     if not (is_far or is_near or is_tie):

@@ -82,7 +82,9 @@ def _half(f: sp.Expr, x: sp.Symbol, start: sp.Expr, end: sp.Expr, direction: int
     y = sp.Dummy("y")
     for path in _ways_out(y, end, direction):
         with suppress(Split, Undecidable):
-            cut, rest = _tail(substitute(f, {x: path}) * sp.diff(path, y), y, path, start, direction)
+            cut, rest = _tail(
+                substitute(f, {x: path}) * sp.diff(path, y), y, path, start, direction
+            )
             # Steps that double keep a narrow peak from hiding in a long range.
             marks = [_number(path.subs(y, 2**k)) for k in range(cut.bit_length())]
             total, last = arb(0, rest.upper()), _number(start)
@@ -114,7 +116,7 @@ def _tail(g: sp.Expr, y: sp.Symbol, path: sp.Expr, start: sp.Expr, way: int) -> 
         sizes.append((space.plain(term), balls))
     for cut in (2**k for k in range(1, 12 if path.has(sp.exp) else 80)):
         is_past = (_number(path.subs(y, cut)) - _number(start)) * way > 0
-        if is_past and all(_falls(*balls, cut) for _, balls in sizes):
+        if is_past and all(_falls(balls[0], balls[1], cut) for _, balls in sizes):
             values = (abs(as_ball(enclose(size, {y: fmpq(cut)}, BITS))) for size, _ in sizes)
             rest = sum(values, arb(0)) * cut
             if rest < arb(2) ** -70:

@@ -10,14 +10,16 @@ import random
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 import sympy as sp
 from flint import arb, ctx, fmpq
 
 from derive.algebra.case import Case, conjuncts
 from derive.algebra.failures import check_time
-from derive.domain import bound, without
+from derive.domain import without
 from derive.errors import InputError
+from derive.functions import substitute
 from numeric.balls import Number, as_ball, enclose, is_finite
 from numeric.digits import as_decimal, as_float
 from numeric.exact import Point, holds_at
@@ -25,6 +27,8 @@ from proofs.quadrature import enclosure
 
 PRECISIONS = (192, 1024, 8192)
 CLEAR = 1e-4  # a relative gap that a reader sees at a glance
+
+Bound = tuple[sp.Expr, sp.Expr]  # (a, b), where a·symbol + b must be positive
 
 # Plausible values come first, so that a counterexample looks like a real case.
 _TYPICAL = {
@@ -36,6 +40,8 @@ _TYPICAL = {
     ("X",): ("1.2", "1.1", "1.5", "0.9"),
     ("lam", "lambda"): ("2", "0.5", "3"),
     ("k",): ("-0.1", "0.05", "-0.25", "0.2"),
+    ("F_junior",): ("5", "3", "10", "8"),
+    ("alpha", "loss", "tax", "stake", "p"): ("0.25", "0.05", "0.5", "0.15", "0.8"),
     ("H",): ("90", "80", "120", "70", "130"),
 }
 _AMOUNTS = ("100", "110", "95", "120", "85", "105", "75", "140")
@@ -61,7 +67,7 @@ def _draw(symbol: sp.Symbol, rng: random.Random, attempt: int) -> fmpq:
     if symbol.is_integer:
         return fmpq(rng.randint(0, 6))
     stem = symbol.name.split("_")[0].rstrip("0123456789")
-    pool = next((values for names, values in _TYPICAL.items() if stem in names), None)
+    pool = next((v for names, v in _TYPICAL.items() if {stem, symbol.name} & set(names)), None)
     pool = pool or (_AMOUNTS if symbol.name[0].isupper() else _FRACTIONS)
     if attempt < 12:
         return decimal(rng.choice(pool) if attempt else pool[0])
@@ -103,16 +109,18 @@ def points(
     symbols = {*symbols, *(s for condition in conditions for s in condition.free_symbols)}
     free = sorted(symbols - solved.pins.keys(), key=lambda s: (s.name[0] not in "SVXP", s.name))
     pinned = (
-        [condition.xreplace(solved.pins) for condition in conditions] if solved.pins else conditions
+        [substitute(condition, solved.pins) for condition in conditions] if solved.pins else conditions
     )
-    bounds = []
-    for place, symbol in enumerate(free):
-        found = [bound(c, symbol) for c in without(pinned, free[place + 1 :]) if c.has(symbol)]
-        bounds.append([b for b in found if b is not None and not b[1].has(symbol)])
+    # With the states last, they can fit whatever the other parameters ask of them.
+    orders = [free, sorted(free, key=lambda s: s.name[0] in "SVXP")]
+    plans: dict[int, list[list[Bound]]] = {}
     rng, seen = random.Random(0), set()
     for attempt in range(attempts):
         check_time()
-        point = _point(free, bounds, rng, attempt)
+        turn = int(attempt > 3 and attempt % 2 == 0)
+        if turn not in plans:
+            plans[turn] = _bounds(tuple(pinned), tuple(orders[turn]))
+        point = _point(orders[turn], plans[turn], rng, attempt)
         if point is not None:
             point |= {symbol: enclose(value, point) for symbol, value in solved.pins.items()}
             key = tuple(map(str, point.values()))
@@ -125,6 +133,23 @@ def points(
                 yield point
 
 
+@lru_cache(maxsize=256)
+def _bounds(conditions: tuple[sp.Basic, ...], free: tuple[sp.Symbol, ...]) -> list[list[Bound]]:
+    """For each symbol, the inequalities that are linear in it and in which it comes last."""
+    bounds, kept = [], list(conditions)
+    for symbol in reversed(free):
+        found = []
+        for condition in kept:
+            if getattr(condition, "rel_op", "=")[0] in "<>" and condition.has(symbol):
+                gap = condition.gts - condition.lts
+                slope = sp.diff(gap, symbol) if gap.is_polynomial(symbol) else symbol
+                if not slope.has(symbol):
+                    found.append((slope, substitute(gap, {symbol: 0})))
+        bounds.append(found)
+        kept = without(kept, [symbol])
+    return bounds[::-1]
+
+
 def satisfies(point: Point, conditions: list[sp.Basic]) -> bool:
     try:
         return all(holds_at(condition, point) for condition in conditions)
@@ -133,13 +158,14 @@ def satisfies(point: Point, conditions: list[sp.Basic]) -> bool:
 
 
 def _point(
-    free: list[sp.Symbol], bounds: list[list[tuple[int, sp.Expr]]], rng: random.Random, attempt: int
+    free: list[sp.Symbol], bounds: list[list[Bound]], rng: random.Random, attempt: int
 ) -> Point | None:
     point: Point = {}
     for symbol, limits in zip(free, bounds, strict=True):
-        edges = [(side, enclose(edge, point, 4096)) for side, edge in limits]
-        low = max((edge for side, edge in edges if side >= 0), default=None)
-        high = min((edge for side, edge in edges if side <= 0), default=None)
+        lines = [[enclose(part, point, 4096) for part in bound] for bound in limits]
+        with ctx.workprec(4096):
+            low = max((-rest / slope for slope, rest in lines if slope > 0), default=None)
+            high = min((-rest / slope for slope, rest in lines if slope < 0), default=None)
         value = _draw(symbol, rng, attempt)
         for _ in range(4):
             if (low is None or value > low) and (high is None or value < high):

@@ -14,7 +14,7 @@ from derive.claim import Claim
 from derive.definitions import Contract
 from derive.domain import require_consistent
 from derive.errors import InputError, NoClosedForm
-from derive.functions import Diff, Ref, substitute
+from derive.functions import Diff, substitute
 from derive.model import Model
 from derive.problem import Problem
 from derive.text.operators import Integral, Unknown
@@ -241,7 +241,10 @@ class _Judge:
                     smooth = substitute(leaf.smooth(gap), leaf.pins)
                     outcome = subdivide(smooth, unpinned(leaf).conditions)
                     if outcome.suspect:
-                        at = [compare(x, "==", sp.Rational(str(a))) for x, a in outcome.suspect.items()]
+                        at = [
+                            compare(x, "==", sp.Rational(str(a)))
+                            for x, a in outcome.suspect.items()
+                        ]
                         if example := hunt.sample(10, [*leaf.conditions, *at]):
                             return example
                     if not outcome.is_positive:
@@ -253,7 +256,7 @@ class _Judge:
     def _pricings(self) -> list[Problem]:
         """The equations of the claims on one diffusion, without their barriers and payments."""
         found = {}
-        for claim in (other for claim in self.claims for other in (claim, *claim.ancestry)):
+        for claim in (other for named in self.claims for other in (named, *named.ancestry)):
             if isinstance(claim.definition, Contract) and claim.times:
                 problem = claim.problem
                 process = problem.process

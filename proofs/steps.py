@@ -28,7 +28,9 @@ def judge_steps(setting: Setting, lines: Sequence[Formula]) -> Verdict:
     obligations = []
     for number, verdict in enumerate(verdicts, 1):
         reasons = [o.reason or o.name for o in verdict.obligations if o.verdict != PROVED]
-        reason = "; ".join(r for r in reasons or verdict.notes if r not in ("identity", "inequality"))
+        reason = "; ".join(
+            r for r in reasons or verdict.notes if r not in ("identity", "inequality")
+        )
         obligations.append(Obligation(f"line {number}", verdict.verdict, reason.rstrip(".")))
     whole = replace(joined(verdicts), label="derivation", obligations=tuple(obligations))
     if whole.verdict != REFUTED:

@@ -108,7 +108,9 @@ class Verdict:
             point = " ".join(f"{name}={value}" for name, value in example.params.items())
             remarks.append(f"Counterexample: {point or 'any parameters'}")
             bound = _BOUNDS.get(self.relation, "")
-            remarks.append(f"There it gives {example.found}, and should give {bound}{example.expected}.")
+            remarks.append(
+                f"There it gives {example.found}, and should give {bound}{example.expected}."
+            )
         if self.holds_if:
             remarks.append(f"It holds if {', or if '.join(map(as_text, self.holds_if))}.")
         return [*remarks, *self.notes]

@@ -101,7 +101,10 @@ class Hunt:
         return None
 
     def confirmed(self) -> Counterexample | None:
-        ranked, self._checked = sorted(self.tried[self._checked :], key=lambda p: p[0]), len(self.tried)
+        ranked, self._checked = (
+            sorted(self.tried[self._checked :], key=lambda p: p[0]),
+            len(self.tried),
+        )
         for margin, point in ranked[:8]:
             for bits in PRECISIONS[:2] if margin <= 0 else ():
                 result = separation(self.right, self.left, point, bits)

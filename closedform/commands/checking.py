@@ -37,7 +37,9 @@ def verify(
     from closedform.running import run_all
 
     given["where"] = assignments(where)
-    given["symbols"] = tuple(re.findall(r"[^,(\s][^,(]*(?:\([^)]*\)?)?", ",".join(given["symbols"])))
+    given["symbols"] = tuple(
+        re.findall(r"[^,(\s][^,(]*(?:\([^)]*\)?)?", ",".join(given["symbols"]))
+    )
     verdicts = run_all(
         _checks(
             target, {key: value for key, value in given.items() if value not in (None, (), {})}

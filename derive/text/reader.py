@@ -113,14 +113,21 @@ class Reader:
 
     def continuing(self, previous: Formula | None, text: Any) -> Formula:
         """A line of a derivation. One that opens with a relation goes on from the last one's end."""
-        match = re.match(r"\s*&?\s*(==|<=|>=|[=<>≤≥]|\\[lg]eq?\b)", text) if isinstance(text, str) else None
+        match = (
+            re.match(r"\s*&?\s*(==|<=|>=|[=<>≤≥]|\\[lg]eq?\b)", text)
+            if isinstance(text, str)
+            else None
+        )
         if not match:
             return self.condition(text)
         if previous is None or previous.last is None:
             raise InputError(f"it opens with {match[1]}, but no line ends before it")
         value = self.expression(" " * match.end() + text[match.end() :])
         operator = _RELATIONS.get(match[1].rstrip("q"), match[1])
-        expr, short = (compare(a, operator, b) for a, b in zip(previous.last, (value.expr, value.short), strict=True))
+        expr, short = (
+            compare(a, operator, b)
+            for a, b in zip(previous.last, (value.expr, value.short), strict=True)
+        )
         definitions = {**previous.definitions, **value.definitions}
         return Formula(expr, (*previous.guards, *value.guards), short, definitions)
 
@@ -412,8 +419,13 @@ class _Walk:
                 bound = {x: sp.Dummy(x.name)}
                 for low, high in (ends, ends[::-1]):
                     if low is not sp.oo and high is not -sp.oo:
-                        within = (*between(bound[x], low, high), *substitute(sp.Tuple(*guard.within), bound))
-                        self.guards[Guard(substitute(guard.condition, bound), (*self._within, *within))] = None
+                        within = (
+                            *between(bound[x], low, high),
+                            *substitute(sp.Tuple(*guard.within), bound),
+                        )
+                        self.guards[
+                            Guard(substitute(guard.condition, bound), (*self._within, *within))
+                        ] = None
         return (Limit if token == "limit" else Integral)(f, x, *ends)
 
     def _end(self, tree: Any) -> sp.Expr:
@@ -421,7 +433,9 @@ class _Walk:
         if tree.data == "signed":
             return self._end(tree.children[1]) * (-1 if tree.children[0] == "-" else 1)
         is_infinite = tree.data == "name" and tree.children[0] in INFINITY
-        return sp.oo if is_infinite and not self.reader.knows(tree.children[0]) else self.value(tree)
+        return (
+            sp.oo if is_infinite and not self.reader.knows(tree.children[0]) else self.value(tree)
+        )
 
     def _variable(self, token: Any, x: sp.Expr) -> sp.Expr:
         if not x.is_Symbol or isinstance(x, Ref):
