@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import sympy as sp
 
@@ -38,6 +39,7 @@ class Calculus:
     dated: bool = False
     stand_ins: Mapping[Claim, sp.Expr] = field(default_factory=dict)
     obstacles: list[str] = field(default_factory=list)  # why an integral was left as it is
+    kinks: list[sp.Expr] = field(default_factory=list)  # a derivative may not exist where one is 0
 
     def claims(self, expr: sp.Basic) -> list[Claim]:
         return [self.model.claim(name) for name in sorted(ref.name for ref in expr.atoms(Ref))]
@@ -100,15 +102,21 @@ class Calculus:
         # A new state may lie past a barrier even when the old one does not.
         inner: Reach = "expired" if self._expiring(at) or reach == "expired" else "stopped"
         f = at.args[0]
+        changes, start = (
+            {x: self.value(a, known, reach) for x, a in at.changes.items()},
+            len(self.kinks),
+        )
         found = self.value(f, self._within(f, without(known, at.changes), inner), inner)
-        changes = {x: self.value(a, known, reach) for x, a in at.changes.items()}
+        self.kinks[start:] = [substitute(gap, changes) for gap in self.kinks[start:]]
         return substitute(found, changes)
 
     def _diff(self, f: sp.Expr, x: sp.Symbol, known: Conditions, reach: Reach) -> sp.Expr:
         if x == CLOCK and self._maturities(f):
             return self._ageing(f, known, reach)
         known = _open_in(known, [x])
-        return _derivative(self.value(f, known, reach), known, x)
+        found = self.value(f, known, reach)
+        self.kinks += kinks_in(found, x)
+        return _derivative(found, known, x)
 
     def _maturities(self, f: sp.Expr) -> list[sp.Symbol]:
         """The times left, which run down as t runs up."""
@@ -240,6 +248,13 @@ def _with_dates(expr: sp.Expr, dates: Mapping[sp.Symbol, sp.Symbol]) -> sp.Expr:
     if expr in dates:
         return dates[expr]
     return rebuild(expr, [_with_dates(part, dates) for part in expr.args])
+
+
+def kinks_in(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """The expressions at whose zeros a branch changes as x moves."""
+    gaps = [test.lhs - test.rhs for test in expr.atoms(sp.Rel)]
+    gaps += [a - b for part in expr.atoms(sp.Max, sp.Min) for a, b in combinations(part.args, 2)]
+    return sorted({gap for gap in gaps if gap.has(x, Ref)}, key=sp.default_sort_key)
 
 
 def drivers_in(expr: sp.Basic) -> list[sp.Symbol]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ import sympy as sp
 from derive.algebra.case import Case, compare
 from derive.algebra.failures import Split, Undecidable
 from derive.algebra.signs import NEGATIVE, POSITIVE
+from derive.domain import bound, without
 from derive.functions import substitute
 
 
@@ -53,10 +55,14 @@ def apart_from(case: Case, x: sp.Symbol) -> list[sp.Basic]:
     return [c for c in (*case.conditions, *between) if c.free_symbols and not c.has(x)]
 
 
-def unpinned(case: Case) -> Case:
-    """The same case in the symbols that are left, with no pins."""
+def unpinned(case: Case, kept: Collection[sp.Symbol]) -> Case:
+    """What the case says about the kept symbols, with no pins. It may say less, never more."""
     moved = (substitute(condition, case.pins) for condition in case.conditions)
-    return Case(c for c in moved if c.free_symbols and not (isinstance(c, sp.Eq) and _is_met(c)))
+    known = [c for c in moved if c.free_symbols and not (isinstance(c, sp.Eq) and _is_met(c))]
+    for x in sorted({x for c in known for x in c.free_symbols if x not in kept}, key=str):
+        is_simple = all(bound(condition, x) for condition in known if condition.has(x))
+        known = without(known, [x]) if is_simple else apart_from(Case(known), x)
+    return Case(known)
 
 
 def _is_met(equality: sp.Eq) -> bool:

@@ -18,7 +18,7 @@ from derive.algebra.failures import Split, Undecidable
 from derive.algebra.form import Form
 from derive.algebra.pieces import intervals
 from derive.algebra.series import limit
-from derive.algebra.signs import NEGATIVE, NONZERO, POSITIVE
+from derive.algebra.signs import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE
 from derive.functions import substitute
 from derive.problem import Problem
 from numeric.balls import enclose
@@ -42,6 +42,7 @@ class Goal:
     wanted: Sign
     depth: int
     pricings: Sequence[Problem] = ()
+    thorough: bool = True  # also try the methods that branch widely
     methods: list[str] = field(default_factory=list)
 
     def below(self, wanted: Sign | None = None) -> Goal:
@@ -79,17 +80,20 @@ def _on_leaf(form: Form, leaf: Case, goal: Goal) -> Sign:
     if leaf.pins:
         kept = [_pinned(p, leaf.pins) for p in goal.pricings if not p.moving & leaf.pins.keys()]
         goal = replace(goal, pricings=kept)
-    case = unpinned(leaf)
+    moving = {symbol for problem in goal.pricings for symbol in problem.moving}
+    case = unpinned(leaf, expr.free_symbols | moving)
     if len(form.terms) > 1 and _seems_false(expr, case):
         return Sign.UNKNOWN
     best = by_terms(form, leaf)
     goal.methods.extend([TERMS] * bool(best))
     if best >= goal.wanted or not goal.depth or _seems_false(expr, case):
         return best
-    if not all(map(leaf.oracle.is_real, leaf.space.ratios(form))):
-        methods = [_by_ordering]  # the roots of a touch may be imaginary, and its value is real
-    else:
-        methods = [_by_ordering, _by_factors, _by_discriminant, _by_monotony, _by_anchor]
+    if not goal.thorough:
+        methods = [_by_cases, _by_ordering]
+    elif all(map(leaf.oracle.is_real, leaf.space.ratios(form))):
+        methods = [_by_cases, _by_ordering, _by_factors, _by_discriminant, _by_monotony, _by_anchor]
+    else:  # the roots in a touch may be imaginary, though its value is real
+        methods = [_by_ordering, _by_real_roots]
     for method in methods:
         with suppress(Split, Undecidable):
             for found in method(expr, case, goal):
@@ -107,6 +111,28 @@ def _pinned(problem: Problem, pins: dict[sp.Symbol, sp.Expr]) -> Problem:
 def _seems_false(expr: sp.Expr, case: Case) -> bool:
     samples = islice(points(case.conditions, expr.free_symbols, 3 * SAMPLES), SAMPLES)
     return any(enclose(expr, point) < 0 for point in samples)
+
+
+def _by_cases(expr: sp.Expr, case: Case, goal: Goal) -> Iterator[Sign]:
+    """Take each sign of the weight of an N by itself."""
+    weights = [weight for (_, normals), weight in case.form(expr) if normals]
+    for weight in weights if len(weights) <= 2 else ():
+        try:
+            case.has_sign(weight, NONNEGATIVE)
+        except Split as split:
+            sides = (show(expr, case.assuming(c), replace(goal, depth=0)) for c in split.conditions)
+            yield min(sides)
+
+
+def _by_real_roots(expr: sp.Expr, case: Case, goal: Goal) -> Iterator[Sign]:
+    known = []
+    for radicand in {power.base for power in expr.atoms(sp.Pow) if not power.exp.is_Integer}:
+        if case.signs(radicand) & NEGATIVE:
+            if not (found := show(radicand, case, Goal(Sign.POSITIVE, 1))):
+                return
+            known.append(compare(radicand, ">" if found == Sign.POSITIVE else ">=", 0))
+    if known:
+        yield show(expr, case.assuming(*known), goal.below())
 
 
 def _by_factors(expr: sp.Expr, case: Case, goal: Goal) -> Iterator[Sign]:

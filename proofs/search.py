@@ -105,12 +105,10 @@ def points(
 ) -> Iterator[Point]:
     """Seeded rational points that satisfy the conditions exactly."""
     conditions = [part for condition in conditions for part in conjuncts(condition)]
-    solved = Case(conditions).solved()
+    pins = pins_of(tuple(conditions))
     symbols = {*symbols, *(s for condition in conditions for s in condition.free_symbols)}
-    free = sorted(symbols - solved.pins.keys(), key=lambda s: (s.name[0] not in "SVXP", s.name))
-    pinned = (
-        [substitute(condition, solved.pins) for condition in conditions] if solved.pins else conditions
-    )
+    free = sorted(symbols - pins.keys(), key=lambda s: (s.name[0] not in "SVXP", s.name))
+    pinned = [substitute(condition, pins) for condition in conditions] if pins else conditions
     # With the states last, they can fit whatever the other parameters ask of them.
     orders = [free, sorted(free, key=lambda s: s.name[0] in "SVXP")]
     plans: dict[int, list[list[Bound]]] = {}
@@ -122,7 +120,7 @@ def points(
             plans[turn] = _bounds(tuple(pinned), tuple(orders[turn]))
         point = _point(orders[turn], plans[turn], rng, attempt)
         if point is not None:
-            point |= {symbol: enclose(value, point) for symbol, value in solved.pins.items()}
+            point |= {symbol: enclose(value, point) for symbol, value in pins.items()}
             key = tuple(map(str, point.values()))
             if (
                 key not in seen
@@ -131,6 +129,14 @@ def points(
             ):
                 seen.add(key)
                 yield point
+
+
+@lru_cache(maxsize=256)
+def pins_of(conditions: tuple[sp.Basic, ...]) -> dict[sp.Symbol, sp.Expr]:
+    """Values for the symbols that the equalities determine, in terms of the others."""
+    plain = [c for c in conditions if isinstance(c, sp.Rel) and c.lhs.is_Atom and c.rhs.is_Atom]
+    equalities = [condition for condition in conditions if isinstance(condition, sp.Eq)]
+    return Case(plain + equalities).solved().pins if equalities else {}
 
 
 @lru_cache(maxsize=256)

@@ -22,7 +22,7 @@ from derive.text.reader import Formula, negation
 from derive.writing import as_text
 from proofs.bounds import Sign
 from proofs.boxes import subdivide
-from proofs.calculus import BRANCHES, CLOCK, Calculus, coefficients, drivers_in
+from proofs.calculus import CLOCK, Calculus, coefficients, drivers_in, kinks_in
 from proofs.claims import identity, resting_on, sentence, settle
 from proofs.definedness import where_defined
 from proofs.diagnosis import diagnosed, on_equalities
@@ -36,7 +36,9 @@ from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 from proofs.violations import Hunt
 
 LABEL = "statement"
-MAX_DEPTH = 4
+# How deep to search, and whether with every method.
+QUICK = ((0, False), (3, False))
+THOROUGH = ((1, True), (2, True), (3, True), (4, True))
 SEARCH_SECONDS = 30  # for a proof of one inequality; past it, more time seldom helps
 
 
@@ -78,7 +80,13 @@ def judge_statement(
     try:
         calculus, case = setting.calculus(statement.expr, stand_ins)
         judge = _Judge(setting, calculus, statement.expr)
+        written = [gap for d in statement.expr.atoms(Diff) for gap in kinks_in(*d.args)]
+        smooth = [compare(calculus.value(gap, case.conditions), "!=", 0) for gap in written]
+        smooth = [condition for condition in smooth if not case.implies(condition)]
+        if smooth and (case := case.assuming(*smooth)).is_empty():
+            raise Undecidable("a derivative is taken at a kink")
         verdict = judge.whole(statement.expr, case)
+        verdict = replace(verdict, provided=(*verdict.provided, *smooth) if verdict else ())
         if verdict:
             verdict = where_defined(verdict, statement, judge.resolver(case), case, judge.ledger)
         used = [claim for claim in judge.claims if claim not in calculus.stand_ins]
@@ -107,7 +115,6 @@ class _Judge:
         self.claims = calculus.claims(sp.Tuple(statement, *setting.assumptions))
         names = [*setting.model.parameters, *(n for c in self.claims for n in c.vocabulary)]
         self.order = list(dict.fromkeys(names))
-        self.written = statement
 
     def resolver(self, case: Case) -> Callable[[sp.Basic], sp.Basic]:
         return lambda expr: _example(self.calculus.value(expr, case.conditions))[0]
@@ -157,13 +164,7 @@ class _Judge:
 
     def _searched(self, case: Case) -> list[sp.Basic]:
         """Where a counterexample may lie: off the kinks, if a derivative is taken across them."""
-        kinks = []
-        for branch in (b for part in self.written.atoms(Diff) for b in part.atoms(*BRANCHES)):
-            if isinstance(branch, sp.Piecewise):
-                kinks += [test.lhs - test.rhs for test in branch.atoms(sp.Rel)]
-            else:
-                kinks += [a - b for a in branch.args for b in branch.args if a != b]
-        off = [compare(self.calculus.value(gap, case.conditions), "!=", 0) for gap in kinks]
+        off = [compare(gap, "!=", 0) for gap in self.calculus.kinks]
         return [_example(condition)[0] for condition in (*case.conditions, *off)]
 
     def _identity(self, name: str, left: sp.Expr, right: sp.Expr, case: Case) -> Verdict:
@@ -204,10 +205,9 @@ class _Judge:
         hunt = Hunt(concrete, self._searched(case), self.order)
         found: Counterexample | list[str] | None
         found = hunt.sample(30, self.setting.hint) if self.setting.hint else None
-        found = found or hunt.sample(150) or self._proof(claim, case, range(2))
-        found = found or hunt.sample(600) or hunt.on_edges()
-        found = found or self._on_box(claim, case, hunt) or hunt.descend()
-        found = found or self._proof(claim, case, range(2, MAX_DEPTH + 1))
+        found = found or hunt.sample(150) or self._proof(claim, case, QUICK) or hunt.sample(600)
+        found = found or hunt.on_edges() or self._on_box(claim, case, hunt) or hunt.descend()
+        found = found or self._proof(claim, case, THOROUGH)
         if isinstance(found, Counterexample):
             obligations = (Obligation(name, REFUTED),)
             return Verdict(LABEL, REFUTED, obligations, found, notes=notes, relation=claim.rel_op)
@@ -221,13 +221,15 @@ class _Judge:
         theorem = ", ".join(dict.fromkeys(found))
         return Verdict(LABEL, PROVED, (Obligation(name, PROVED),), None, theorem, provided=provided)
 
-    def _proof(self, claim: sp.Rel, case: Case, depths: range) -> list[str] | None:
+    def _proof(
+        self, claim: sp.Rel, case: Case, passes: Sequence[tuple[int, bool]]
+    ) -> list[str] | None:
         """The methods that prove it."""
         wanted = Sign.NONNEGATIVE if claim.rel_op in ("<=", ">=") else Sign.POSITIVE
         with suppress(OutOfTime), time_limit(SEARCH_SECONDS):
-            for depth in () if claim.has(Integral) else depths:
+            for depth, thorough in () if claim.has(Integral) else passes:
                 for gap in _gaps(claim):
-                    goal = Goal(wanted, depth, self._pricings())
+                    goal = Goal(wanted, depth, self._pricings(), thorough)
                     if show(gap, case, goal) >= wanted:
                         return goal.methods[::-1] or ["equality"]
         return None
@@ -239,7 +241,7 @@ class _Judge:
                     if show(leaf.space.plain(form), leaf, Goal(Sign.POSITIVE, 0)) == Sign.POSITIVE:
                         continue
                     smooth = substitute(leaf.smooth(gap), leaf.pins)
-                    outcome = subdivide(smooth, unpinned(leaf).conditions)
+                    outcome = subdivide(smooth, unpinned(leaf, smooth.free_symbols).conditions)
                     if outcome.suspect:
                         at = [
                             compare(x, "==", sp.Rational(str(a)))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import sympy as sp
 from flint import ctx, fmpq
 
-from derive.algebra.case import SIGNS, Case, compare, conjuncts
+from derive.algebra.case import SIGNS, compare, conjuncts
 from derive.algebra.failures import check_time
 from derive.algebra.signs import ZERO
 from derive.text.operators import Integral
@@ -22,6 +22,7 @@ from proofs.search import (
     PRECISIONS,
     Counterexample,
     decimal,
+    pins_of,
     points,
     satisfies,
     separation,
@@ -81,7 +82,7 @@ class Hunt:
     def descend(self) -> Counterexample | None:
         """Walk from the nearest misses, and from a few others, towards a failure."""
         rng = random.Random(0)
-        pins = Case(self.conditions).solved().pins
+        pins = pins_of(tuple(self.conditions))
         clear = [pair for pair in self.tried if pair[0] > 1e-9]
         starts = sorted(clear, key=lambda pair: pair[0])[:STARTS] + clear[:STARTS]
         for margin, point in [] if self.is_slow else starts:

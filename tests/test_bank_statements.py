@@ -26,7 +26,7 @@ def test_subordinated_debt_brings_more_default_and_more_cost(claim, assume, verd
 
 
 AT_THE_DEBT = "H_convert = F_deposit + F_junior;q = 0"
-NOTHING_LEFT = "H_default <= F_deposit;q = 0;r >= 0"
+NOTHING_LEFT = "H_default < F_deposit;q = 0;r >= 0"
 
 
 @pytest.mark.parametrize(
