@@ -23,7 +23,8 @@ from derive.model import Model, Parameter
 from derive.process import DRIVER, Process
 from derive.solution import Solution
 from derive.text.grammar import names_in
-from derive.text.reader import Reader, spelled
+from derive.text.reader import Reader
+from derive.text.walk import spelled
 
 if TYPE_CHECKING:
     from proofs.checks import Check

@@ -21,7 +21,7 @@ from derive.functions import At, Diff, Ref
 from derive.model import Model
 from derive.process import DRIVER
 from derive.text.operators import Ito, Operator, Unknown, unknown_function
-from derive.text.reader import Formula, Reader
+from derive.text.reader import Formula, Reader, is_latex
 from numeric.inputs import exact_number
 from proofs.claims import prove
 from proofs.deadline import deadline
@@ -92,11 +92,15 @@ class Check:
             return None
         if self.kind in (None, "unchecked") or (self.kind == "printed" and self.quantity is None):
             raise InputError("a correction needs a formula, a statement or a quantity to correct")
-        kind, changes = "quantity" if self.kind == "printed" else str(self.kind), {}
+        kind = "quantity" if self.kind == "printed" else str(self.kind)
+        changes: dict[str, Any] = {}
         if self.corrected is not None:
             if isinstance(self.corrected, list) != (kind == "steps"):
                 raise InputError("corrected is a list for steps, and only for steps")
-            changes = {kind: self.corrected}
+            is_plain = kind == "latex" and not is_latex(str(self.corrected))
+            changes = (
+                {"latex": None, "formula": self.corrected} if is_plain else {kind: self.corrected}
+            )
         return replace(
             self,
             assume=(*self.assume, *self.corrected_assume),
@@ -139,12 +143,15 @@ class Check:
             taken = {*self.where, *self.shared}
             known = {name: value for name, value in moving.items() if name not in taken} | known
         shared = {name: text for name, text in self.shared.items() if name not in values}
-        return Reader(
+        reader = Reader(
             known,
             shared | dict(self.where),
             lambda name: Ref(catalog_claim(name).address),
             operators=True,
+            latex=self.latex is not None,
         )
+        reader.defaults = shared.keys() - self.where.keys()
+        return reader
 
     def _declared(self) -> dict[str, sp.Expr]:
         """Each entry of `symbols` is a name, or an unknown function such as `h(X, t)`."""
@@ -179,7 +186,9 @@ class Check:
         reader = self.reader()
         formulas = self._formulas(reader)
         assumptions = [reader.condition(text).expr for text in self.assume]
-        for name in self.where:
+        for name in [
+            name for name in reader.where if name not in self.shared or name in self.where
+        ]:
             reader.definition(name)
         for name in self.hint.keys() - reader.known.keys():
             raise unknown("parameter", name, reader.known, " in hint")
@@ -213,8 +222,13 @@ class Check:
             return _lines(self.steps, reader)
         if self.kind in _STATEMENTS:
             return [reader.condition(getattr(self, str(self.kind)))]
-        texts = [text for text in (self.formula, self.quantity) if text is not None]
-        return [reader.expression(text) for text in texts]
+        if self.latex is not None:
+            return [reader.expression(reader.parsed(self.latex, True, latex=True))]
+        if isinstance(self.formula, str):
+            return [reader.expression(reader.parsed(self.formula, True, latex=False))]
+        return [
+            reader.expression(text) for text in (self.formula, self.quantity) if text is not None
+        ]
 
 
 def _lines(texts: Sequence[Any], reader: Reader) -> list[Formula]:

@@ -12,7 +12,8 @@ from derive.algebra.case import SIGNS, Case, each_case
 from derive.algebra.failures import Split, Undecidable
 from derive.algebra.ratio import Poly
 from derive.algebra.signs import ZERO
-from derive.text.reader import Formula, Guard
+from derive.text.guards import Guard
+from derive.text.reader import Formula
 from derive.writing import as_text
 from numeric.balls import enclose, is_finite
 from proofs.ledger import Ledger, any_split

@@ -17,8 +17,9 @@ from derive.errors import InputError, NoClosedForm
 from derive.functions import Diff, substitute
 from derive.model import Model
 from derive.problem import Problem
+from derive.text.guards import negation
 from derive.text.operators import Integral, Unknown
-from derive.text.reader import Formula, negation
+from derive.text.reader import Formula
 from derive.writing import as_text
 from proofs.bounds import Sign
 from proofs.boxes import subdivide

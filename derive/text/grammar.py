@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -41,8 +42,19 @@ _SPELLINGS = str.maketrans(
     | {"\u00bd": "(1/2)", "\u200b": "", "\ufeff": "", "\u221e": "inf"}
     | {chr(0x2080 + digit): str(digit) for digit in range(10)}
 )
-_RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b\u207a"
-_LOWERED = str.maketrans(_RAISED, "0123456789-+")
+RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b\u207a"
+_LOWERED = str.maketrans(RAISED, "0123456789-+")
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A syntax tree, and the text that its positions refer to."""
+
+    tree: Any
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def plain_spelling(text: str) -> str:
@@ -50,10 +62,8 @@ def plain_spelling(text: str) -> str:
     if text.isascii():
         return text
     text = text.translate(_SPELLINGS)
-    text = re.sub(
-        f"(?<=[{_RAISED}])(?![{_RAISED}]) *(?!(if|else|and|or)\\b)(?=[\\w(])", BESIDE, text
-    )
-    text = re.sub(f"[{_RAISED}]+", lambda match: f"^({match[0].translate(_LOWERED)})", text)
+    text = re.sub(f"(?<=[{RAISED}])(?![{RAISED}]) *(?!(if|else|and|or)\\b)(?=[\\w(])", BESIDE, text)
+    text = re.sub(f"[{RAISED}]+", lambda match: f"^({match[0].translate(_LOWERED)})", text)
     text = re.sub(r"(?<=[\w)\]])(?<!\bif)(?<!\belse) *(?=√)", BESIDE, text)
     text = re.sub(r"√ *([\w.]+)(?![\w.(])", r"sqrt(\1)", text)
     return unicodedata.normalize("NFKC", re.sub(r"√ *(?=\()", "sqrt", text))

@@ -1,52 +1,27 @@
-"""From a syntax tree to SymPy, keeping a record of what each division and root assumed."""
+"""Read formulas and conditions, in plain text, LaTeX or SymPy, against a set of known names."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 
 from derive.algebra.case import compare
-from derive.algebra.pieces import between
-from derive.errors import InputError, unknown
-from derive.functions import At, Diff, N, Ninv, Ref, cases, larger, n, smaller, substitute
-from derive.greeks import MAX_ORDER
+from derive.errors import InputError
+from derive.functions import Ref, substitute
 from derive.process import exact
 from derive.text import limits
-from derive.text.grammar import BESIDE, parse, plain_spelling
-from derive.text.limits import located, too_large
-from derive.text.operators import Drift, Integral, Ito, Limit, Unknown
+from derive.text.grammar import Parsed, names_in, parse, plain_spelling
+from derive.text.guards import Guard, guards_of
+from derive.text.limits import too_large
+from derive.text.walk import Walk, digits_in, spelled
 
-_UNARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {
-    "N": N,
-    "n": n,
-    "Phi": N,
-    "phi": n,
-    "Ninv": Ninv,
-    "erf": lambda x: sp.erf(x, evaluate=False),
-    "erfc": lambda x: sp.erfc(x, evaluate=False),
-    "abs": lambda x: larger(x, -x),
-}
-FUNCTIONS = [*_UNARY, "exp", "log", "ln", "sqrt", "max", "min", "diff"]
-OPERATORS = {"limit": (3, 4), "integral": (4,), "d": (1,), "ito": (1,), "drift": (1,)}
-INFINITY = ("inf", "infinity")
-CONSTANTS = {"pi": sp.pi, "e": sp.E}
 _RELATIONS = {"=": "==", "≤": "<=", "≥": ">=", "\\le": "<=", "\\ge": ">="}
-_NEGATIONS = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
-
-
-@dataclass(frozen=True)
-class Guard:
-    """The formula has a value only if `condition` holds wherever all of `within` do."""
-
-    condition: sp.Rel
-    within: tuple[sp.Basic, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -65,18 +40,26 @@ class Formula:
         return (self.expr.rhs, self.short.rhs) if is_single else None  # type: ignore[union-attr]
 
 
-def spelled(name: str) -> list[str]:
-    """The names that a name may stand for: a Greek letter may be spelt out."""
-    letter = unicodedata.name(name[0], "").split()
-    if letter[:1] != ["GREEK"]:
-        return [name]
-    word = letter[-1].lower().replace("lamda", "lambda")
-    word = word.capitalize() if "CAPITAL" in letter else word
-    return [name, word + name[1:]] + ["lam" + name[1:]] * (word == "lambda")
+def is_latex(text: str) -> bool:
+    return "\\" in text or "{" in text
+
+
+def _plain_name(name: Any) -> str:
+    found = name
+    if isinstance(name, str) and not name.isidentifier():
+        from derive.text.latex import latex_name
+
+        found = latex_name(name) if len(name) < 100 else None
+    if not isinstance(found, str) or not found.isidentifier():
+        raise InputError(f"{name!r} cannot be the name of a definition")
+    return plain_spelling(found)
 
 
 class Reader:
-    """Reads formulas whose names are `known`, or are defined in `where` by text or SymPy."""
+    """Reads formulas whose names are `known`, or are defined in `where` by text or SymPy.
+
+    With `latex`, a definition that is not a plain formula is read as LaTeX.
+    """
 
     def __init__(
         self,
@@ -84,29 +67,56 @@ class Reader:
         where: Mapping[str, Any] | None = None,
         address: Callable[[str], sp.Expr] | None = None,
         operators: bool = False,
+        latex: bool = False,
     ) -> None:
-        self.known, self.where, self.address = dict(known), dict(where or {}), address
+        self.known, self.address, self.latex = dict(known), address, latex
+        self.where = {_plain_name(name): text for name, text in (where or {}).items()}
+        if len(self.where) < len(where or {}):
+            raise InputError("a name is defined twice, in two spellings")
         self.operators = operators  # limits, integrals and differentials, which only checks have
         for name in self.where:
-            if not isinstance(name, str) or not name.isidentifier():
-                raise InputError(f"{name!r} cannot be the name of a definition")
-            if name in known and not isinstance(known[name], Ref):
-                raise InputError(f"'{name}' is a parameter, so it cannot also be defined")
+            self._require_free(name)
         self._defined: dict[str, Formula] = {}
+        self.defaults: set[str] = set()  # definitions that a formula's own may replace
         self._open: list[str] = []
         self._sizes: dict[sp.Basic, tuple[int, int]] = {}
+
+    def _require_free(self, name: str) -> None:
+        if any(
+            not isinstance(self.known.get(spelling, Ref(name)), Ref) for spelling in spelled(name)
+        ):
+            raise InputError(f"'{name}' is a parameter, so it cannot also be defined")
+
+    def parsed(self, text: Any, is_value: bool, latex: bool | None = None) -> Parsed:
+        """Text is LaTeX if it has a backslash or a brace. Its trailing definitions are taken in."""
+        if isinstance(text, bool) or not isinstance(text, str | int | float | Decimal):
+            raise InputError(f"a formula must be text, not {text!r}")
+        text = str(text)
+        if not (is_latex(text) if latex is None else latex):
+            limits.check_text(text)
+            text = plain_spelling(text)
+            return Parsed(parse(text), text)
+        from derive.text.latex import parse_latex
+
+        formula, definitions = parse_latex(text, self.knows, is_value)
+        for name, definition in definitions.items():
+            self._require_free(name)
+            if name in self._defined or (name in self.where and name not in self.defaults):
+                raise InputError(f"{name} is defined twice")
+            self.where[name] = definition
+        return formula
 
     def knows(self, name: str) -> bool:
         return any(spelling in self.known or spelling in self.where for spelling in spelled(name))
 
     def expression(self, text: Any) -> Formula:
-        formula = self._read(text)
+        formula = self._read(text, True)
         if not isinstance(formula.expr, sp.Expr):
             raise InputError(f"'{text}' is a comparison, where a value is needed")
         return formula
 
     def condition(self, text: Any) -> Formula:
-        formula = self._read(text)
+        formula = self._read(text, False)
         if isinstance(formula.expr, sp.Expr):
             raise InputError(f"'{text}' is not a comparison such as 'S > H'")
         return formula
@@ -122,7 +132,8 @@ class Reader:
             return self.condition(text)
         if previous is None or previous.last is None:
             raise InputError(f"it opens with {match[1]}, but no line ends before it")
-        value = self.expression(" " * match.end() + text[match.end() :])
+        rest = " " * match.end() + text[match.end() :]
+        value = self.expression(self.parsed(rest, False, is_latex(text)))
         operator = _RELATIONS.get(match[1].rstrip("q"), match[1])
         expr, short = (
             compare(a, operator, b)
@@ -131,27 +142,25 @@ class Reader:
         definitions = {**previous.definitions, **value.definitions}
         return Formula(expr, (*previous.guards, *value.guards), short, definitions)
 
-    def _read(self, text: Any) -> Formula:
+    def _read(self, text: Any, is_value: bool) -> Formula:
         if isinstance(text, sp.Basic):
             return self._adopt(text)
-        if isinstance(text, bool) or not isinstance(text, str | int | float | Decimal):
-            raise InputError(f"a formula must be text, not {text!r}")
-        text = plain_spelling(str(text))
-        tree = parse(text)
-        whole = _Walk(self, text, expand=True)
+        source = text if isinstance(text, Parsed) else self.parsed(text, is_value)
+        tree, text = source.tree, source.text
+        whole = Walk(self, text, expand=True)
         expr = whole.node(tree)
         if not whole.used:
             return Formula(expr, tuple(whole.guards), expr)
         return Formula(
-            expr, tuple(whole.guards), _Walk(self, text, expand=False).node(tree), whole.used
+            expr, tuple(whole.guards), Walk(self, text, expand=False).node(tree), whole.used
         )
 
     def _adopt(self, expr: sp.Basic) -> Formula:
         """A SymPy expression: its symbols are matched by name."""
         expr = exact(expr)
-        walk = _Walk(self, "", expand=True)
+        walk = Walk(self, "", expand=True)
         expr = substitute(expr, {symbol: walk.lookup(symbol.name) for symbol in expr.free_symbols})
-        return Formula(expr, (*walk.guards, *_guards_of(expr)), expr)
+        return Formula(expr, (*walk.guards, *guards_of(expr)), expr)
 
     def definition(self, name: str) -> Formula:
         if name in self._open:
@@ -162,7 +171,7 @@ class Reader:
         if name not in self._defined:
             self._open.append(name)
             try:
-                self._defined[name] = self.expression(self.where[name])
+                self._defined[name] = self.expression(self._source(self.where[name]))
             except InputError as error:
                 is_bare = not str(error).startswith(("in the definition", "the definitions"))
                 raise InputError(
@@ -171,6 +180,17 @@ class Reader:
             finally:
                 self._open.pop()
         return self._defined[name]
+
+    def _source(self, text: Any) -> Any:
+        if self.latex and isinstance(text, str) and not is_latex(text):
+            with suppress(InputError):
+                is_name = [self.knows(x) or x in ("e", "pi") or "." in x for x in names_in(text)]
+                if all(is_name) and not any(
+                    map(self.knows, re.findall(r"(\w+)\s*\((?![^()]*=)", text))
+                ):
+                    return text
+            return self.parsed(text, True, latex=True)
+        return text
 
     def checked(self, expr: sp.Basic) -> Any:
         """`expr`, if it is within the limits."""
@@ -181,7 +201,7 @@ class Reader:
         if expr not in self._sizes:
             parts = [self._measure(argument) for argument in expr.args]
             size, depth = 1 + sum(p[0] for p in parts), 1 + max((p[1] for p in parts), default=0)
-            if expr.is_Rational and _digits(expr) > limits.MAX_NUMBER_DIGITS:
+            if expr.is_Rational and digits_in(expr) > limits.MAX_NUMBER_DIGITS:
                 raise too_large("digits in a number", limits.MAX_NUMBER_DIGITS)
             if expr.is_Pow and expr.exp.is_Rational and abs(expr.exp) > limits.MAX_POWER:
                 raise too_large("on an exponent", limits.MAX_POWER)
@@ -191,295 +211,3 @@ class Reader:
                 raise too_large("levels of nesting", limits.MAX_NESTING)
             self._sizes[expr] = size, depth
         return self._sizes[expr]
-
-
-def _digits(number: sp.Rational) -> float:
-    return float(max(abs(number.p), number.q).bit_length() - 1) * 0.30103
-
-
-def _guards_of(expr: sp.Basic) -> list[Guard]:
-    guards = [Guard(compare(log.args[0], ">", 0)) for log in expr.atoms(sp.log)]
-    for power in expr.atoms(sp.Pow):
-        guards += map(Guard, _power_conditions(power.base, power.exp))
-    return guards
-
-
-def _power_conditions(base: sp.Expr, exponent: sp.Expr) -> list[sp.Rel]:
-    if exponent.is_Integer:
-        return [compare(base, "!=", 0)] if exponent < 0 else []
-    return [compare(base, ">=" if exponent.is_Rational and exponent > 0 else ">", 0)]
-
-
-def negation(condition: sp.Basic) -> sp.Basic:
-    if isinstance(condition, sp.Rel):
-        return compare(condition.lhs, _NEGATIONS[condition.rel_op], condition.rhs)
-    if condition in (sp.true, sp.false):
-        return ~condition
-    opposite = sp.Or if isinstance(condition, sp.And) else sp.And
-    return opposite(*map(negation, condition.args), evaluate=False)
-
-
-def _moved(condition: sp.Basic, changes: list[sp.Expr]) -> sp.Basic:
-    if isinstance(condition, sp.Rel):
-        sides = [side if side.is_number else At(side, *changes) for side in condition.args]
-        return compare(sides[0], condition.rel_op, sides[1])
-    return condition.func(*(_moved(part, changes) for part in condition.args), evaluate=False)
-
-
-class _Walk:
-    def __init__(self, reader: Reader, text: str, expand: bool) -> None:
-        self.reader, self.text, self.expand = reader, text, expand
-        self.guards: dict[Guard, None] = {}
-        self.used: dict[sp.Symbol, sp.Expr] = {}
-        self._within: tuple[sp.Basic, ...] = ()
-        self._depth = 0
-
-    def node(self, tree: Any) -> Any:
-        self._depth += 1
-        if self._depth > 2 * limits.MAX_NESTING:
-            raise too_large("levels of nesting", limits.MAX_NESTING)
-        result = self.reader.checked(getattr(self, f"_{tree.data}")(*tree.children))
-        self._depth -= 1
-        return result
-
-    def value(self, tree: Any) -> sp.Expr:
-        result = self.node(tree)
-        if not isinstance(result, sp.Expr):
-            raise self._at(tree, "a comparison stands where a value is needed")
-        return result
-
-    def truth(self, tree: Any) -> sp.Basic:
-        result = self.node(tree)
-        if isinstance(result, sp.Expr):
-            raise self._at(tree, "a value stands where a comparison is needed")
-        return result
-
-    def _at(self, tree: Any, problem: str) -> InputError:
-        token: Any = tree if isinstance(tree, str) else next(tree.scan_values(lambda _: True))
-        return located(problem, self.text, token.start_pos)
-
-    def _require(self, condition: sp.Rel, place: Any, problem: str) -> None:
-        if not condition.lhs.is_Rational:
-            self.guards[Guard(condition, self._within)] = None
-        elif not sp.Rel(condition.lhs, 0, condition.rel_op):
-            raise self._at(place, problem)
-
-    def lookup(self, name: str) -> sp.Expr:
-        reader = self.reader
-        for spelling in spelled(name):
-            if spelling in reader.where:
-                formula = reader.definition(spelling)
-                self.used |= {**formula.definitions, sp.Symbol(spelling): formula.short}
-                self.guards |= {
-                    Guard(g.condition, self._within + g.within): None for g in formula.guards
-                }
-                return formula.expr if self.expand else sp.Symbol(spelling)
-            if spelling in reader.known:
-                return reader.known[spelling]
-        if "." in name and reader.address:
-            return reader.address(name)
-        if spelled(name)[-1] in CONSTANTS:
-            return CONSTANTS[spelled(name)[-1]]
-        raise unknown("name", name, [*reader.known, *reader.where])
-
-    def _name(self, token: Any) -> sp.Expr:
-        return self.lookup(str(token))
-
-    def _number(self, token: Any) -> sp.Expr:
-        figures, _, exponent = token.rstrip("%").lower().partition("e")
-        if len(figures) > limits.MAX_NUMBER_DIGITS or len(exponent.lstrip("+-0")) > 4:
-            raise too_large("digits in a number", limits.MAX_NUMBER_DIGITS)
-        value = sp.Rational(*Decimal(token.rstrip("%")).as_integer_ratio())
-        return value / 100 if token.endswith("%") else value
-
-    def _signed(self, sign: str, operand: Any) -> sp.Expr:
-        return -self.value(operand) if sign == "-" else self.value(operand)
-
-    def _sum(self, first: Any, *rest: Any) -> sp.Expr:
-        return sp.Add(self.value(first), *map(self._signed, rest[::2], rest[1::2]))
-
-    def _product(self, first: Any, *rest: Any) -> sp.Expr:
-        factors, divided, digits = [self.value(first)], False, 0.0
-        for operator, operand in zip(rest[::2], rest[1::2], strict=True):
-            if operator == BESIDE and divided:
-                raise self._at(operator, "a product after a division is ambiguous; add brackets")
-            divided = operator == "/"
-            factor = self.value(operand)
-            if divided:
-                self._require(compare(factor, "!=", 0), operator, "a division by zero")
-            factors.append(1 / factor if divided else factor)
-            digits += _digits(factor.as_coeff_Mul(rational=True)[0])
-            if digits > 10 * limits.MAX_NUMBER_DIGITS:
-                raise too_large("digits in a number", limits.MAX_NUMBER_DIGITS)
-        return sp.Mul(*factors)
-
-    def _power(self, base: Any, operator: Any, exponent: Any) -> sp.Expr:
-        return self._raised(self.value(base), self.value(exponent), operator)
-
-    def _raised(self, base: sp.Expr, exponent: sp.Expr, place: Any) -> sp.Expr:
-        if base is sp.E or isinstance(base, sp.exp):
-            return self._exponential(exponent if base is sp.E else exponent * base.args[0])
-        whole = exponent.as_coeff_Add(rational=True)[0]
-        if abs(whole) > limits.MAX_POWER:
-            raise too_large("on an exponent", limits.MAX_POWER)
-        if abs(whole) * _digits(base.as_coeff_Mul(rational=True)[0]) > limits.MAX_NUMBER_DIGITS:
-            raise too_large("digits in a number", limits.MAX_NUMBER_DIGITS)
-        for condition in _power_conditions(base, exponent):
-            self._require(condition, place, "this power has no real value")
-        return base**exponent
-
-    def _exponential(self, argument: sp.Expr) -> sp.Expr:
-        for term in sp.Add.make_args(argument):
-            weight, rest = term.as_coeff_Mul(rational=True)
-            if (
-                isinstance(rest, sp.log)
-                and abs(weight) * max(1, _digits(rest.args[0].as_coeff_Mul(rational=True)[0]))
-                > limits.MAX_POWER
-            ):
-                raise too_large("on an exponent", limits.MAX_POWER)
-        return sp.exp(argument, evaluate=argument == 0)
-
-    def _call(self, token: Any, *trees: Any) -> sp.Expr:
-        name = next((spelling for spelling in spelled(str(token)) if spelling in FUNCTIONS), None)
-        if name is None:
-            return self._call_other(token, trees)
-        arguments = [self.value(tree) for tree in trees]
-        if name in ("max", "min", "diff"):
-            if len(arguments) < 2:
-                raise self._at(token, f"{name} needs at least two arguments")
-            return (
-                self._diff(token, *arguments)
-                if name == "diff"
-                else (larger if name == "max" else smaller)(*arguments)
-            )
-        if len(arguments) != 1:
-            raise self._at(token, f"{name} takes one argument")
-        (x,) = arguments
-        if name in ("log", "ln"):
-            self._require(
-                compare(x, ">", 0), token, "the logarithm of a number that is not positive"
-            )
-            return sp.log(x, evaluate=x == 1)
-        if name == "sqrt":
-            return self._raised(x, sp.S.Half, token)
-        return self._exponential(x) if name == "exp" else _UNARY[name](x)
-
-    def _call_other(self, token: Any, trees: tuple[Any, ...]) -> sp.Expr:
-        """`equity(V = V + C)`: a claim or a definition at other parameters."""
-        name = str(token)
-        is_taken = name in self.reader.known or name in self.reader.where
-        if name in OPERATORS and self.reader.operators and not is_taken:
-            return self._operator(token, trees)
-        pairs = [tree.children for tree in trees if tree.data == "comparison"]
-        if len(pairs) == len(trees) and all(len(pair) == 3 and pair[1] == "=" for pair in pairs):
-            changes = [
-                part
-                for x, _, a in pairs
-                for part in (self._variable(token, self.value(x)), self.value(a))
-            ]
-            if len(set(changes[::2])) < len(pairs):
-                raise self._at(token, "a parameter is set twice")
-            inner, guards = self._apart(lambda: self.lookup(name))
-            for guard in guards:
-                condition, *within = (_moved(c, changes) for c in (guard.condition, *guard.within))
-                self.guards[Guard(condition, (*self._within, *within))] = None
-            return At(inner, *changes)
-        if isinstance(function := self.reader.known.get(name), Unknown):
-            if len(trees) != len(function.args):
-                raise self._at(token, f"{name} takes {len(function.args)} argument(s)")
-            return function.func(*map(self.value, trees))
-        if self.reader.knows(name):
-            raise self._at(token, f"'{name}' is not a function; for a product write {name}*(…)")
-        raise unknown("function", name, FUNCTIONS)
-
-    def _apart(self, read: Callable[[], sp.Expr]) -> tuple[sp.Expr, list[Guard]]:
-        """An expression, and its guards, which the caller must pass on."""
-        outside = self.guards, self._within
-        self.guards, self._within = {}, ()
-        found = read(), list(self.guards)
-        self.guards, self._within = outside
-        return found
-
-    def _operator(self, token: Any, trees: tuple[Any, ...]) -> sp.Expr:
-        if len(trees) not in OPERATORS[token]:
-            raise self._at(token, f"{token} takes {OPERATORS[token][0]} argument(s)")
-        if len(trees) == 1:
-            return (Drift if token == "drift" else Ito)(self.value(trees[0]))
-        body, variable, *rest = trees
-        if variable.data == "name" and not self.reader.knows(name := str(variable.children[0])):
-            self.reader.known[spelled(name)[:2][-1]] = sp.Symbol(spelled(name)[:2][-1])
-        x, ends = self._variable(token, self.value(variable)), [*map(self._end, rest)]
-        if token == "limit" and ends[1:] not in ([], [1], [-1]):
-            raise self._at(token, "the side of a limit is 1, from above, or -1")
-        f, guards = self._apart(lambda: self.value(body))
-        for guard in guards:
-            if not sp.Tuple(guard.condition, *guard.within).has(x):
-                self.guards[Guard(guard.condition, (*self._within, *guard.within))] = None
-            elif token == "integral" and guard.condition.rel_op != "!=":
-                bound = {x: sp.Dummy(x.name)}
-                for low, high in (ends, ends[::-1]):
-                    if low is not sp.oo and high is not -sp.oo:
-                        within = (
-                            *between(bound[x], low, high),
-                            *substitute(sp.Tuple(*guard.within), bound),
-                        )
-                        self.guards[
-                            Guard(substitute(guard.condition, bound), (*self._within, *within))
-                        ] = None
-        return (Limit if token == "limit" else Integral)(f, x, *ends)
-
-    def _end(self, tree: Any) -> sp.Expr:
-        """A value, or an infinity."""
-        if tree.data == "signed":
-            return self._end(tree.children[1]) * (-1 if tree.children[0] == "-" else 1)
-        is_infinite = tree.data == "name" and tree.children[0] in INFINITY
-        return (
-            sp.oo if is_infinite and not self.reader.knows(tree.children[0]) else self.value(tree)
-        )
-
-    def _variable(self, token: Any, x: sp.Expr) -> sp.Expr:
-        if not x.is_Symbol or isinstance(x, Ref):
-            raise self._at(token, f"{token} needs a parameter, not '{x}'")
-        return x
-
-    def _diff(self, token: Any, f: sp.Expr, *variables: sp.Expr) -> sp.Expr:
-        order = [variables[0]]
-        for x in variables[1:]:
-            order += [order[-1]] * min(x - 1, MAX_ORDER) if x.is_Integer and x > 0 else [x]
-        for x in order:
-            f = Diff(f, self._variable(token, x))
-        if _order(f) > MAX_ORDER:
-            raise too_large("on a derivative's order", MAX_ORDER)
-        return f
-
-    def _comparison(self, *parts: Any) -> sp.Basic:
-        has_limit = any(tree.data == "call" and tree.children[0] == "limit" for tree in parts[::2])
-        sides = pairwise(map(self._end if has_limit else self.value, parts[::2]))
-        operators = ("==" if operator == "=" else str(operator) for operator in parts[1::2])
-        links = [compare(a, operator, b) for (a, b), operator in zip(sides, operators, strict=True)]
-        return links[0] if len(links) == 1 else sp.And(*links, evaluate=False)
-
-    def _both(self, *trees: Any) -> sp.Basic:
-        return sp.And(*map(self.truth, trees), evaluate=False)
-
-    def _either(self, *trees: Any) -> sp.Basic:
-        return sp.Or(*map(self.truth, trees), evaluate=False)
-
-    def _conditional(self, yes: Any, test: Any, no: Any) -> sp.Expr:
-        condition, outside = self.truth(test), self._within
-        self._within = (*outside, condition)
-        first = self.value(yes)
-        self._within = (*outside, negation(condition))
-        second = self.value(no)
-        self._within = outside
-        rest = (
-            [tuple(pair) for pair in second.args]
-            if isinstance(second, sp.Piecewise)
-            else [(second, True)]
-        )
-        return cases((first, condition), *rest)
-
-
-def _order(expr: sp.Basic) -> int:
-    inner = max(map(_order, expr.args), default=0) if expr.has(Diff) else 0
-    return inner + isinstance(expr, Diff)
