@@ -1,13 +1,11 @@
 """A CSV file through `closedform value`: time against pandas' own round trip, and peak memory."""
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.measure import show
+from benchmarks.measure import fresh_python, show
 
 MAKE = """
 import sys, numpy as np, polars as pl
@@ -17,20 +15,25 @@ ranges |= {"r": (0, 0.08), "sigma": (0.05, 0.6), "T": (0.1, 5)}
 with open(sys.argv[1], "wb") as stream:
     for million in range(int(sys.argv[2])):
         columns = {name: random.uniform(*ends, 10**6).round(4) for name, ends in ranges.items()}
-        pl.DataFrame(columns).with_row_index("id", million * 10**6).write_csv(stream, include_header=not million)
+        frame = pl.DataFrame(columns).with_row_index("id", million * 10**6)
+        frame.write_csv(stream, include_header=not million)
 """
 COPY = "import sys, pandas; pandas.read_csv(sys.argv[1]).to_csv(sys.argv[2], index=False)"
+
+
+# A child's peak counts its parent's memory at the fork, so a small process stands between.
+WATCH = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, *sys.argv[1:]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def measured(*arguments: object) -> tuple[float, float]:
     """The seconds and the peak megabytes of a new interpreter."""
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, arguments)])
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    peak = int(fresh_python("-c", WATCH, *map(str, arguments)))
+    return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def main() -> None:

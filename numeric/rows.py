@@ -41,7 +41,7 @@ def _isolating(
     rows: Array, suspect: Array, together: Callable[[Array], None], alone: Callable[[int], None]
 ) -> dict[int, str]:
     """Work on rows together, halving a group that raises until the bad ones stand alone."""
-    reasons, groups = {}, [rows[~suspect[rows]]]
+    groups = [rows[~suspect[rows]]]
     singles = rows[suspect[rows]].tolist()
     while groups:
         group = groups.pop()
@@ -53,7 +53,12 @@ def _isolating(
                 singles.append(int(group[0]))
             else:
                 groups += np.array_split(group, 2)
-    for row in singles:
+    return _reasons(singles, alone)
+
+
+def _reasons(rows: list[int], alone: Callable[[int], None]) -> dict[int, str]:
+    reasons = {}
+    for row in rows:
         try:
             alone(row)
         except InputError as error:
@@ -66,7 +71,7 @@ def float_rows(
 ) -> tuple[list[Array], dict[int, str]]:
     """Each output at `rows` of the columns, NaN elsewhere, and why any of those rows has a NaN."""
     results: list[Array] = []
-    reasons: dict[int, str] = {}
+    gaps: list[int] = []
 
     def store(rows: Array, values: list[Array]) -> None:
         if not results:
@@ -82,11 +87,11 @@ def float_rows(
             warnings.simplefilter("ignore", RuntimeWarning)
             values = list(kernel(_taken(given, rows, count)).values())
         store(rows, values)
-        gaps = sum(np.isnan(value).reshape(len(rows), -1).any(axis=1) for value in values)
-        reasons.update(_isolating(rows[np.flatnonzero(gaps)], everywhere, together, alone))
+        is_gap = np.any([np.isnan(v).reshape(len(rows), -1).any(axis=1) for v in values], axis=0)
+        gaps.extend(rows[is_gap].tolist())
 
-    everywhere = np.ones(count, dtype=bool)
-    reasons.update(_isolating(rows, _seem_outside(kernel.claim, given, count), together, alone))
+    reasons = _isolating(rows, _seem_outside(kernel.claim, given, count), together, alone)
+    reasons |= _reasons(gaps, alone)
     return results or [np.full(count, np.nan) for _ in kernel.names], reasons
 
 

@@ -112,7 +112,7 @@ def is_tabular(given: dict[str, Any], options: Options) -> bool:
 
 def deliver(run: Tabulation, output: str | None, as_json: bool) -> int:
     """Write a run's rows, and report those that are bad."""
-    from closedform.tables.cells import as_text, distinct
+    from closedform.tables.cells import distinct, strings
 
     if not as_json:
         run.write(output)
@@ -124,7 +124,7 @@ def deliver(run: Tabulation, output: str | None, as_json: bool) -> int:
             rows = [
                 dict(zip(distinct(header), row, strict=False))
                 for columns in batches
-                for row in zip(*(as_text(column) for column in columns), strict=True)
+                for row in zip(*map(strings, columns), strict=True)
             ]
         print_json({"rows": rows})
     return report(run.outcome)

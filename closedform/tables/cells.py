@@ -102,7 +102,7 @@ def numbers_among(
 def as_text(column: pl.Series) -> pl.Series:
     if column.dtype == MIXED:
         return column.struct.field(TEXT)
-    if isinstance(column.dtype, pl.List) and column.dtype.inner.is_numeric():
+    if isinstance(column.dtype, pl.List) and _holds_numbers(column.explode()):
         return column.cast(pl.List(pl.String)).list.join(",")
     if column.dtype.is_nested():
         values = [None if value is None else as_json(value) for value in column.to_list()]
@@ -112,6 +112,18 @@ def as_text(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Duration:
         return column.dt.to_string()
     return column.cast(pl.String)
+
+
+def _holds_numbers(items: pl.Series) -> bool:
+    if items.dtype == pl.String:
+        return items.cast(pl.Float64, strict=False).count() == items.count()
+    return items.dtype.is_numeric()
+
+
+def strings(column: pl.Series) -> list[Any]:
+    """Each cell as text, or as a list of texts."""
+    is_list = column.dtype in (pl.List(pl.Float64), pl.List(pl.String))
+    return (column.cast(pl.List(pl.String)) if is_list else as_text(column)).to_list()
 
 
 def as_cells(column: pl.Series) -> list[Cell]:

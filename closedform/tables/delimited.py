@@ -22,7 +22,7 @@ from closedform.tables.headers import (
 )
 from derive.errors import InputError
 
-BLOCK = 1 << 23  # characters read at a time
+BLOCK = 1 << 22  # characters read at a time
 DELIMITERS = ",;\t|"
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -6,6 +6,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -76,6 +77,15 @@ def executor_for(scheduler: str | None, workers: int | None) -> Iterator[Executo
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:
+        if not client.nthreads():
+            print(f"closedform: waiting for a worker to join {scheduler}", file=sys.stderr)
+        try:
+            client.submit(cores, pure=False).result()
+        except Exception as error:  # Dask wraps a failed import in several ways
+            raise InputError(
+                f"the cluster at {scheduler} cannot run closedform ({type(error).__name__}); "
+                "its scheduler and workers need the release that is installed here"
+            ) from None
         try:
             yield client.get_executor(pure=False)
         except distributed.KilledWorker as error:

@@ -15,7 +15,7 @@ import polars as pl
 
 from closedform.tables.cells import BATCH_ROWS, Batch, Numeral, Table, as_cell, mixed
 from closedform.tables.delimited import open_text, read_delimited
-from closedform.tables.formats import Reading
+from closedform.tables.formats import SUFFIXES, Reading
 from closedform.tables.sheets import read_sheet
 from derive.errors import InputError
 
@@ -57,7 +57,7 @@ def _from_file(path: Path, name: str, wanted: Collection[str], reading: Reading)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file; save it as .xlsx or .csv")
     opening = start.translate(None, b"\0\xff\xfe\xef\xbb\xbf \t\r\n")
-    if opening.startswith((b'{"', b"[{", b"{}")):
+    if opening.startswith((b'{"', b"[{", b"{}")) or SUFFIXES.get(path.suffix.lower()) == "jsonl":
         return _read_json(path, name, reading, is_array=opening.startswith(b"["))
     return read_delimited(path, name, wanted, reading)
 

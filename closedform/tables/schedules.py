@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import re
+from calendar import monthrange
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from datetime import date, timedelta
 from fractions import Fraction
 from typing import Any
 
-from dateutil.relativedelta import relativedelta
+from flint import fmpq
 
 from closedform.tables.cells import Table, as_text
 from closedform.tables.dates import date_order, read_date
@@ -46,6 +46,8 @@ FREQUENCIES = {
 PERIODS = {"month": 12, "quarter": 4, "year": 1}
 DAYS_A_YEAR, LONGEST_YEARS = 365, 1000
 EXCEL_EPOCH, EXCEL_DAYS = date(1899, 12, 30), range(20_000, 120_000)
+
+Time = tuple[int, int]  # years as a numerator and a denominator, which hash faster than a Fraction
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,8 @@ def read_schedule(
         bonds = list(_bonds(table, reading))
     maturities = [(f"{table.name}, row {number}", bond["maturity"]) for number, bond in bonds]
     order = terms.date_order or date_order(maturities)
-    due: dict[Fraction, Fraction] = defaultdict(Fraction)
+    due: dict[Time, fmpq] = defaultdict(fmpq)
     notes = dict.fromkeys(table.notes)
-    flows: dict[tuple[date | Fraction, int], list[Fraction]] = {}
     for number, bond in bonds:
         try:
             if "fault" in bond:
@@ -97,16 +98,17 @@ def read_schedule(
             raise InputError(f"{table.name}, row {number}: {error}") from None
         if rate and not bond.get("frequency"):
             notes[f"{table.name}: a coupon with no frequency is paid once a year"] = None
-        if (maturity, frequency) not in flows:
-            flows[maturity, frequency] = list(_payment_times(maturity, frequency, terms))
-        times, coupon = flows[maturity, frequency], face * rate / frequency
-        due[times[0]] += face
+        times, coupon = _payment_times(maturity, frequency, terms), face * rate / frequency
+        due[next(times)] += face + coupon
         for time in times if rate else ():
             due[time] += coupon
-    dates = sorted(time for time in due if due[time])
+    merged: dict[Fraction, Fraction] = defaultdict(Fraction)
+    for time, amount in due.items():
+        merged[Fraction(*time)] += Fraction(int(amount.p), int(amount.q))
+    dates = sorted(years for years in merged if merged[years])
     if not dates:
         raise InputError(f"{table.name} has no payments")
-    return dates, [due[time] for time in dates], list(notes)
+    return dates, [merged[years] for years in dates], list(notes)
 
 
 def _places(table: Table) -> dict[str, int]:
@@ -140,21 +142,21 @@ def _bonds(table: Table, reading: Reading) -> Iterator[tuple[int, dict[str, str]
             yield number, dict(zip(plain, cells, strict=True)) | fault
 
 
-def _amount(text: str, what: str) -> Fraction:
+def _amount(text: str, what: str) -> fmpq:
     if not text:
         raise InputError(f"{what} is empty")
     value = exact_number(text, what)
     if value < 0:
         raise InputError(f"{what} is negative: {text}")
-    return Fraction(int(value.p), int(value.q))
+    return value
 
 
-def _coupon(bond: dict[str, str], terms: Terms) -> Fraction:
+def _coupon(bond: dict[str, str], terms: Terms) -> fmpq:
     text = bond.get("coupon", "")
-    rate = Fraction(0) if text in ("", "-") else _amount(text, "the coupon")
+    rate = fmpq(0) if text in ("", "-") else _amount(text, "the coupon")
     if text.endswith("%") or terms.coupons == "fraction":
         return rate
-    if terms.coupons is None and rate > Fraction(3, 10):
+    if terms.coupons is None and rate > fmpq(3, 10):
         raise InputError(
             f"the coupon {text} could be {text}% or {float(100 * rate):g}% a year; "
             "say which with --coupons percent or --coupons fraction"
@@ -209,22 +211,27 @@ def _maturity(
     return day
 
 
-def _payment_times(maturity: date | Fraction, frequency: int, terms: Terms) -> Iterator[Fraction]:
+def _payment_times(maturity: date | Fraction, frequency: int, terms: Terms) -> Iterator[Time]:
     """The maturity in years, then each coupon date before it. A group is paid at its period's end."""
     periods = PERIODS.get(terms.group or "")
     if isinstance(maturity, Fraction):
-        for k in range(math.ceil(maturity * frequency)):
-            years = maturity - Fraction(k, frequency)
-            yield Fraction(math.ceil(years * periods), periods) if periods else years
+        ticks = maturity.denominator * frequency
+        for left in range(maturity.numerator * frequency, 0, -maturity.denominator):
+            yield (-(-left * periods // ticks), periods) if periods else (left, ticks)
         return
-    today, k = terms.as_of, 0
+    today = terms.as_of
     assert today is not None
-    last_day = 31 if (maturity + timedelta(1)).day == 1 else None  # a month's end stays one
-    while (day := maturity - relativedelta(months=k * 12 // frequency, day=last_day)) > today:
-        if periods:
-            months = 12 * (day.year - today.year) + day.month - today.month
-            months += day.day > today.day and (today + timedelta(1)).day > 1
-            yield Fraction(math.ceil(Fraction(months * periods, 12)), periods)
-        else:
-            yield Fraction((day - today).days, DAYS_A_YEAR)
-        k += 1
+    now, anniversary = 12 * today.year + today.month - 1, _day_of_month(today)
+    wanted = _day_of_month(maturity)
+    for month in range(12 * maturity.year + maturity.month - 1, now - 1, -12 // frequency):
+        year, number = month // 12, month % 12 + 1
+        day = date(year, number, min(wanted, monthrange(year, number)[1]))
+        if day > today and periods:
+            yield -(-(month - now + (day.day > anniversary)) * periods // 12), periods
+        elif day > today:
+            yield (day - today).days, DAYS_A_YEAR
+
+
+def _day_of_month(day: date) -> int:
+    """The last day of a month counts as the 31st, so that it steps to the last of another."""
+    return 31 if day.day == monthrange(day.year, day.month)[1] else day.day

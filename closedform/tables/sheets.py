@@ -14,7 +14,7 @@ from zipfile import ZipFile
 import polars as pl
 
 from closedform.extras import need
-from closedform.tables.cells import EMPTY, Batch, Cell, Table, as_cell, as_cells, mixed
+from closedform.tables.cells import EMPTY, Batch, Cell, Table, as_cell, as_cells, as_text, mixed
 from closedform.tables.headers import SEARCHED_ROWS, header_place, matches, trimmed, used_places
 from derive.errors import InputError, unknown
 
@@ -149,7 +149,7 @@ def write_sheet(stream: BinaryIO, header: list[str], batches: Iterator[list[pl.S
 
 def _typed(column: pl.Series) -> list[Cell]:
     """Text from a CSV file becomes a number only where that would show the same characters."""
-    cells = as_cells(column)
+    cells = as_cells(as_text(column) if column.dtype == pl.List else column)
     if column.dtype == pl.String:
         for i, (text, _, _) in enumerate(cells):
             if text and len(text) <= 11 and text != "-0" and (match := _PLAIN.fullmatch(text)):
