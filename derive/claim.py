@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,13 +13,14 @@ import sympy as sp
 
 from derive.algebra.case import Case, compare
 from derive.algebra.failures import Undecidable
-from derive.algebra.render import tidy
-from derive.definitions import Contract, Definition
+from derive.algebra.render import by_cases, tidy
+from derive.definitions import Contract, Definition, Level, Policy, Search
 from derive.domain import without
 from derive.errors import InputError, NoClosedForm
 from derive.functions import At, Diff, Ref, rebuild, substitute
 from derive.greeks import Greek, parse_greek
 from derive.model import Model, Parameter, expressions_in, symbols_in
+from derive.partials import with_named_sums
 from derive.posing import pose
 from derive.problem import Problem
 from derive.solution import Solution
@@ -77,6 +79,8 @@ class Claim:
     @cached_property
     def _direct(self) -> list[Claim]:
         """The dependencies that are taken at the same parameters as this claim."""
+        if isinstance(self.definition, Search | Level | Policy):
+            return []
         moved = [at for expr in expressions_in(self.definition) for at in expr.atoms(At)]
         hidden = dict.fromkeys(moved, sp.S.One)
         refs = {
@@ -87,11 +91,19 @@ class Claim:
         return [claim for claim in self.ancestry if {claim.name, claim.address} & refs]
 
     @cached_property
-    def problem(self) -> Problem:
+    def posed(self) -> Problem:
+        """The pricing problem, with any optimal boundary still unknown."""
         if not isinstance(self.definition, Contract):
             raise InputError(f"{self.address} is defined from other claims, not by a contract")
         assert self not in self.ancestry
         return pose(self, self.definition)
+
+    @cached_property
+    def problem(self) -> Problem:
+        if any(boundary.optimal for boundary in self.posed.boundaries):
+            with suppress(NoClosedForm):
+                return self.posed.with_levels(self.solution.levels)
+        return self.posed
 
     @property
     def _solver(self) -> ModuleType:
@@ -116,14 +128,17 @@ class Claim:
         return self._finished(self.solution.formula)
 
     def _finished(self, expr: sp.Expr) -> sp.Expr:
-        finish = self.problem.finish if isinstance(self.definition, Contract) else {}
+        finish = self.posed.finish if isinstance(self.definition, Contract) else {}
         return substitute(expr, dict(finish)) if finish else expr
 
     @cached_property
     def times(self) -> list[sp.Symbol]:
         """The maturities that the value depends on."""
-        if not isinstance(self.definition, Contract):
-            return list(dict.fromkeys(time for other in self.dependencies for time in other.times))
+        if not hasattr(self.definition, "maturity"):
+            times = dict.fromkeys(time for other in self.dependencies for time in other.times)
+            return [
+                t for t in times if not isinstance(self.definition, Policy) or self.formula.has(t)
+            ]
         maturity = self.definition.maturity
         return [maturity] if maturity is not None and maturity.is_Symbol else []
 
@@ -134,9 +149,8 @@ class Claim:
         if not isinstance(self.definition, Contract):
             return list(dict.fromkeys(running + [c for other in self._direct for c in other.alive]))
         problem = self.problem
-        levels = dict(self.solution.levels) if any(b.optimal for b in problem.boundaries) else {}
         inside = [*problem.alive, *([compare(problem.time, ">", 0)] if problem.time else [])]
-        inside = [self._finished(substitute(condition, levels)) for condition in inside]
+        inside = [self._finished(condition) for condition in inside]
         return [condition for condition in inside if condition.free_symbols]
 
     @cached_property
@@ -187,6 +201,7 @@ class Claim:
         states = [
             x for claim in (self, *self.ancestry) for x in claim.model.states if x.name in symbols
         ]
+        states += [self.definition.state] if hasattr(self.definition, "state") else []
         if states:
             symbols["<state>"] = states[0]
         if len(self.times) == 1 or "T" in symbols:
@@ -200,10 +215,14 @@ class Claim:
             return self.formula
         if greek not in self.memo:
             try:
-                self.memo[greek] = tidy(greek.sign * self.formula, self.case, *greek.variables)
+                self.memo[greek] = by_cases(self.case, partial(self._derivative, greek))
             except Undecidable as reason:
                 raise NoClosedForm(f"{name} of {self.address} cannot be formed: {reason}") from None
         return self.memo[greek]
+
+    def _derivative(self, greek: Greek, case: Case) -> sp.Expr:
+        expr = with_named_sums(with_named_sums(case.smooth(self.formula), case), case, logs=True)
+        return tidy(greek.sign * expr, case, *greek.variables)
 
     @property
     def derivation(self) -> Document:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeVar
 
 import sympy as sp
 
+from derive.functions import Ref
 from derive.process import Process, exact
 
 Stated = TypeVar("Stated")
@@ -16,7 +17,7 @@ def with_exact_fields(value: Stated) -> Stated:
     """A definition with plain symbols and exact numbers in all of its expressions."""
 
     def clean(item: Any) -> Any:
-        if isinstance(item, Barrier):
+        if isinstance(item, Barrier | Choice):
             return with_exact_fields(item)
         if isinstance(item, tuple | list):
             return tuple(map(clean, item))
@@ -75,3 +76,93 @@ class Equals(Definition):
 
     kind = "equals"
     expr: sp.Expr
+
+
+@dataclass(frozen=True)
+class Level(Definition):
+    """The boundary that the holder of a claim chooses."""
+
+    kind = "level"
+    of: Ref
+    symbol: sp.Symbol
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search(Definition):
+    """A choice of `unknown` between `low` and `high`.
+
+    Where `needs` fails there is none, and the claim's value is `otherwise`. `explain` tells a
+    user why there is no value, and each {} in it is the value of the next claim in `showing`.
+    """
+
+    unknown: sp.Symbol
+    low: Any = sp.S.Zero
+    high: Any = sp.oo
+    needs: sp.Basic = sp.true
+    otherwise: Any = sp.nan
+    explain: str = ""
+    showing: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Root(Search):
+    """The least value of the unknown at which `equation` is zero."""
+
+    kind = "root"
+    equation: sp.Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum(Search):
+    """Where `objective` is least, or with `gives_value` how small it is there."""
+
+    kind = "optimum"
+    objective: sp.Expr
+    maximize: bool = False
+    gives_value: bool = False
+
+
+@dataclass(frozen=True)
+class Choice:
+    symbol: sp.Symbol
+    low: Any = sp.S.Zero
+    high: Any = sp.oo
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control(Definition):
+    """The greatest expected utility, over choices that steer the state until `maturity`."""
+
+    kind = "control"
+    maturity: sp.Symbol
+    process: Process = field(compare=False)
+    choices: tuple[Choice, ...]
+    reward: sp.Expr
+    bequest: sp.Expr
+    discount: sp.Expr
+
+
+@dataclass(frozen=True)
+class Policy(Definition):
+    """The best value of one choice in a control problem."""
+
+    kind = "level"
+    of: Ref
+    symbol: sp.Symbol
+
+
+@dataclass(frozen=True, kw_only=True)
+class Walk(Definition):
+    """A payoff after `steps` moves of the state by `up` or 1/`up`, on paths never below `floor`.
+
+    The state is expected to grow by `growth` a step, and money is discounted by `discount` a step.
+    """
+
+    kind = "walk"
+    state: sp.Symbol
+    up: sp.Symbol
+    growth: sp.Symbol
+    steps: sp.Symbol
+    floor: sp.Symbol
+    payoff: sp.Expr
+    discount: sp.Expr

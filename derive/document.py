@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.pieces import Interval
+from derive.functions import substitute
 from derive.naming import Definitions, name_parts
 from derive.solution import Label, Line, Step
 from derive.writing import as_latex, as_text, latex_name
@@ -46,17 +47,33 @@ def named(steps: list[Step], taken: list[str], known: Definitions | None = None)
             replace(line, right=_get(shorter, line.right), when=_get(shorter, line.when))
             for line in step.lines
         ]
+        lines = [_unaliased(line, definitions) for line in lines]
         wanted = {s for line in lines for part in (line.right, line.when) for s in _symbols(part)}
-        for name in definitions:
-            wanted |= definitions[name].free_symbols if name in wanted else set()
-        wanted |= {
-            s for name in wanted & definitions.keys() for s in definitions[name].free_symbols
-        }
+        for _ in definitions:
+            wanted |= {
+                s for name in wanted & definitions.keys() for s in definitions[name].free_symbols
+            }
         source = definitions if step is steps[-1] else pending
-        lines += [Line(name, definitions[name], relation=":=") for name in source if name in wanted]
+        lines += [
+            Line(name, definitions[name], relation=":=")
+            for name in source
+            if name in wanted and not _is_shown(name, lines, definitions)
+        ]
         pending = {name: value for name, value in pending.items() if name not in wanted}
         result.append(replace(step, lines=tuple(lines)))
     return result
+
+
+def _unaliased(line: Line, definitions: Definitions) -> Line:
+    """`boundary = boundary` says nothing, so a name's own line shows its definition."""
+    own = sp.Symbol(str(line.left))
+    if own not in definitions or not isinstance(line.right, sp.Basic):
+        return line
+    return replace(line, right=substitute(line.right, {own: definitions[own]}))
+
+
+def _is_shown(name: sp.Symbol, lines: list[Line], definitions: Definitions) -> bool:
+    return any(str(line.left) == name.name and line.right == definitions[name] for line in lines)
 
 
 def _get(shorter: dict[sp.Basic, sp.Basic], part: Any) -> Any:

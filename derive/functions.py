@@ -4,10 +4,13 @@ The normal distribution is a function of our own: SymPy rewrites erfc(-x) as 2 -
 which loses the tail.
 """
 
+from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 import mpmath
 import sympy as sp
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 
 class Special(sp.Function):
@@ -60,8 +63,8 @@ class _Unary(Special):
         if not self.args[0].is_number:
             return None
         with mpmath.workprec(prec + 32):
-            value = self._imp_(self.args[0]._to_mpmath(prec + 32))
-        return sp.Expr._from_mpmath(value, prec)
+            value = self._imp_(mpmath.mpmathify(self.args[0]._to_mpmath(prec + 32)))
+        return sp.Expr._from_mpmath(mpmath.mpmathify(value), prec)
 
 
 class N(_Unary):
@@ -188,7 +191,9 @@ def cases(*branches: tuple[Any, Any]) -> sp.Expr:
             kept.append((value, condition))
     if kept[0][1] is True:
         return sp.S(kept[0][0])
-    return sp.Piecewise(*kept, evaluate=False)
+    # SymPy's constructors would rewrite a condition that has branches of its own.
+    pairs = (sp.Basic.__new__(ExprCondPair, sp.S(value), sp.S(when)) for value, when in kept)
+    return sp.Basic.__new__(sp.Piecewise, *pairs)
 
 
 def rebuild(expr: sp.Basic, arguments: list[Any]) -> sp.Basic:
@@ -199,7 +204,7 @@ def rebuild(expr: sp.Basic, arguments: list[Any]) -> sp.Basic:
         return cases(*(tuple(pair.args) for pair in arguments))
     if isinstance(expr, sp.Max | sp.Min | sp.Rel | sp.Abs | sp.And | sp.Or):
         return expr.func(*arguments, evaluate=False)
-    if isinstance(expr, sp.functions.elementary.piecewise.ExprCondPair):
+    if isinstance(expr, ExprCondPair):
         return sp.Tuple(*arguments)
     return expr.func(*arguments)
 
@@ -216,21 +221,102 @@ def substitute(expr: sp.Basic, changes: dict[Any, Any]) -> Any:
     return visit(expr)
 
 
-class Named(Special):
-    """A long expression that formulas carry whole, under a short name.
-
-    Each one is a function class of its own, applied to the symbols of its body.
-    """
+class Defined(Special):
+    """A function with a definition of its own. Each is a class, applied to its `variables`."""
 
     label: str
-    body: sp.Expr
     variables: tuple[sp.Symbol, ...]
 
+    @classmethod
+    def define(cls, label: str, variables: Iterable[sp.Symbol], **parts: Any) -> Any:
+        ordered = tuple(sorted(variables, key=sp.default_sort_key))
+        return type(label, (cls,), {"label": label, "variables": ordered, **parts})
+
+    def bound(self, expr: sp.Basic) -> Any:
+        """An expression of the definition, at this function's arguments."""
+        arguments = self.args[len(self.args) - len(self.variables) :]
+        return substitute(expr, dict(zip(self.variables, arguments, strict=True)))
+
+    def spelled_out(self) -> sp.Expr:
+        """The definition, for a reader."""
+        raise NotImplementedError
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if not all(argument.is_number for argument in self.args) or not EVALUATORS:
+            return None
+        return EVALUATORS[0](self, prec)
+
+
+# The numeric layer adds its evaluator, so that SymPy's evalf reaches series and roots.
+EVALUATORS: list[Callable[[sp.Expr, int], sp.Expr | None]] = []
+
+
+class Named(Defined):
+    """A long expression that formulas carry whole, under a short name."""
+
+    body: sp.Expr
+    is_slope = False  # a derivative of another name, whose sign is never needed
+
     def expanded(self) -> sp.Expr:
-        return substitute(self.body, dict(zip(self.variables, self.args, strict=True)))
+        return self.bound(self.body)
+
+    spelled_out = expanded
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        variable = self.variables[argindex - 1]
+        return self.bound(
+            named(f"{self.label}_{variable.name}", self.body.diff(variable), is_slope=True)
+        )
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        return self.expanded()._evalf(prec) if self.is_number else None
 
 
-def expand_named(expr: sp.Basic) -> Any:
-    while parts := expr.atoms(Named):
+@cache
+def named(label: str, body: sp.Expr, is_slope: bool = False) -> sp.Expr:
+    """`body` under a name, unless it is short already."""
+    if body.count_ops() < 4 or not body.free_symbols or isinstance(body, Named):
+        return body
+    function = Named.define(
+        label, body.free_symbols, body=body, is_slope=is_slope, _imp_=_implementation(body)
+    )
+    return function(*function.variables)
+
+
+def _implementation(body: sp.Expr) -> Any:
+    def call(*arguments: Any) -> Any:
+        variables = sorted(body.free_symbols, key=sp.default_sort_key)
+        precise = any(isinstance(argument, mpmath.mpf) for argument in arguments)
+        library = "mpmath" if precise else "numpy"
+        return sp.lambdify(variables, expand_named(body), library, dummify=True)(*arguments)
+
+    return staticmethod(call)
+
+
+class Annuity(Named):
+    """Annuity(rate, time): the integral of exp(rate·t) up to a time that is not negative."""
+
+    label = "a"
+    variables = sp.symbols("rate time", cls=sp.Dummy)
+    body = (sp.exp(variables[0] * variables[1]) - 1) / variables[0]
+    _imp_ = _implementation(body)
+    signs = 6  # not negative, as the bits of derive.algebra.signs
+
+    @classmethod
+    def eval(cls, rate: sp.Expr, time: sp.Expr) -> sp.Expr | None:
+        return time if rate == 0 or time == 0 else None
+
+    def smooth_where(self) -> list[sp.Expr]:
+        return []
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        rate, time = self.args
+        growth = sp.exp(rate * time)
+        return growth if argindex == 2 else (time * growth - self) / rate
+
+
+def expand_named(expr: sp.Basic, only: Callable[[Named], bool] = bool) -> Any:
+    """`expr` with its named parts written out: all of them, or `only` some."""
+    while parts := set(filter(only, expr.atoms(Named))):
         expr = substitute(expr, {part: part.expanded() for part in parts})
     return expr

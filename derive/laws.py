@@ -17,15 +17,19 @@ from derive.process import Process
 
 @dataclass(frozen=True)
 class Lognormal:
-    """d state = growth · state · dt + volatility · state · dW, with constant coefficients."""
+    """d state = growth · state · dt + volatility · state · dW, with constant coefficients.
+
+    `jumps` holds an intensity and a factor for each Poisson driver. Only `moment_rate` counts them.
+    """
 
     state: sp.Symbol
     growth: sp.Expr
     volatility: sp.Expr
+    jumps: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
 
     @classmethod
     def of(cls, process: Process, case: Case, time: sp.Symbol | None = None) -> Lognormal:
-        """The law of the continuous part of a one-state process."""
+        """The law of a one-state process."""
         if len(process.states) != 1:
             names = ", ".join(map(str, process.states))
             raise NoClosedForm(f"it depends on several states ({names})")
@@ -41,7 +45,10 @@ class Lognormal:
             advice = f'; add "{size} > 0" to the assumptions' if size.free_symbols else ""
             raise NoClosedForm(f"the volatility of {state} may be zero{advice}")
         volatility = case.space.lower(square_root(variance, case))
-        return cls(state, render(growth, case), render(volatility, case))
+        jumps = tuple(
+            (rate, jump_factor(process, state, d, case)) for d, rate in process.intensities.items()
+        )
+        return cls(state, render(growth, case), render(volatility, case), jumps)
 
     @property
     def log_drift(self) -> sp.Expr:
@@ -49,7 +56,8 @@ class Lognormal:
 
     def moment_rate(self, power: sp.Expr) -> sp.Expr:
         """The rate at which the mean of state^power grows."""
-        return power * self.log_drift + power**2 * self.volatility**2 / 2
+        leaps = sum(intensity * (factor**power - 1) for intensity, factor in self.jumps)
+        return power * self.log_drift + power**2 * self.volatility**2 / 2 + leaps
 
     def score(self, level: sp.Expr, time: sp.Expr, power: sp.Expr = sp.S.Zero) -> sp.Expr:
         """The d for which N(d) is the share of E[state^power] that lies above `level`."""
@@ -84,10 +92,26 @@ class Lognormal:
     def exponents(self, rate: sp.Expr, case: Case) -> tuple[sp.Expr, sp.Expr]:
         """The two powers whose mean grows at `rate`; the lesser first when that is known."""
         variance = self.volatility**2
-        radicand = self.log_drift**2 + 2 * rate * variance
+        radicand = self.log_drift**2 + sp.Mul(2, rate, variance)
         root = square_root(case.ratio(radicand), case, either_sign=True)
         if root.generators & {index for index, _ in case.space.roots}:
             spread = sp.sqrt(radicand)
         else:
             spread = case.space.plain(root if case.signs(root) & POSITIVE else -root)
         return (-self.log_drift - spread) / variance, (-self.log_drift + spread) / variance
+
+
+def jump_factor(process: Process, state: sp.Symbol, driver: sp.Symbol, case: Case) -> sp.Expr:
+    """What a jump multiplies the state by."""
+    factor = case.form(process.after_jump(state, driver) / state)
+    moving = case.space.symbols(factor) | process.intensities[driver].free_symbols
+    if moving & set(process.states):
+        raise NoClosedForm(
+            f"the jumps of {state} are not proportional, or their intensity is not constant"
+        )
+    written = render(factor, case)
+    if case.signs(factor) != POSITIVE:
+        raise NoClosedForm(
+            f'a jump may take {state} to zero or below; add "{written} > 0" to the assumptions'
+        )
+    return written

@@ -12,7 +12,7 @@ import sympy as sp
 from derive.algebra.case import Case, compare, conjuncts
 from derive.algebra.failures import Split, Undecidable
 from derive.algebra.signs import NEGATIVE
-from derive.definitions import Contract, Definition, with_exact_fields
+from derive.definitions import Contract, Definition, Level, with_exact_fields
 from derive.errors import unknown
 from derive.functions import Ref, substitute
 from derive.measure import MartingaleMeasure
@@ -28,6 +28,7 @@ class Parameter:
     meaning: str = ""
     default: sp.Expr | int | None = None
     kind: str = "real"  # or "count", a whole number, or "list"
+    equals: sp.Expr | None = None  # it need not be given, and if it is it must agree with this
 
     @property
     def name(self) -> str:
@@ -57,6 +58,7 @@ class Model:
         self.process = process.process if isinstance(process, MartingaleMeasure) else process
         self.discount = exact(discount)
         self.definitions = {key: with_exact_fields(value) for key, value in claims.items()}
+        self.definitions = dict(_with_levels(self.definitions))
         assume = list(assume)
         stated = [discount, *assume, *claims.values(), self.process]
         self.assume = [part for condition in assume for part in conjuncts(exact(condition))]
@@ -107,6 +109,7 @@ class Model:
     def conditions(self) -> list[sp.Basic]:
         """The stated assumptions, with those that go without saying."""
         implied = [compare(state, operator, 0) for state, operator in self.floors.items()]
+        implied = [c for c in implied if compare(c.lhs, ">=", 0) not in self.assume]
         for definition in self.definitions.values():
             if isinstance(definition, Contract) and definition.maturity is not None:
                 implied += [compare(definition.maturity, ">=", 0)] * bool(
@@ -134,6 +137,18 @@ class Model:
     def claim_names(self) -> list[str]:
         """The public claims. A name that starts with an underscore is a step towards them."""
         return [name for name in self.definitions if not name.startswith("_")]
+
+
+def _with_levels(definitions: Mapping[str, Definition]) -> Iterator[tuple[str, Definition]]:
+    """Each optimal boundary is a claim too."""
+    for name, definition in definitions.items():
+        yield name, definition
+        for barrier in (
+            (definition.lower, definition.upper) if isinstance(definition, Contract) else ()
+        ):
+            if barrier and barrier.optimal and barrier.at.name not in definitions:
+                meaning = f"where the holder of {name} chooses to stop"
+                yield barrier.at.name, Level(Ref(name), barrier.at, meaning=meaning)
 
 
 def expressions_in(value: Any) -> Iterator[sp.Basic]:

@@ -9,7 +9,8 @@ import sympy as sp
 
 from derive.algebra.case import Case, compare
 from derive.algebra.failures import Split, Undecidable
-from derive.functions import N, Named, n, substitute
+from derive.functions import Defined, N, Named, Special, n, substitute
+from derive.implicit import Implicit
 
 Definitions = dict[sp.Symbol, sp.Expr]
 
@@ -44,14 +45,17 @@ def name_parts(
         used.add(name)
         return sp.Symbol(name)
 
-    known: dict[sp.Expr, sp.Symbol] = {}
-    while parts := sorted(
-        {p for e in everything() for p in e.atoms(Named)}, key=sp.default_sort_key
-    ):
-        new = {part: fresh(_variants(part.label)) for part in parts if part not in known}
-        known |= new
-        apply({}, dict(known))
-        definitions.update({name: part.expanded() for part, name in new.items()})
+    known: dict[sp.Expr, sp.Expr] = {}
+    while parts := {part for expr in everything() for part in _outermost(expr)}:
+        for part in sorted(parts - known.keys(), key=sp.default_sort_key):
+            if isinstance(part, Named | Implicit):
+                known[part] = name = fresh(_variants(part.label))
+                definitions[name] = substitute(
+                    part.spelled_out(), {getattr(part, "unknown", name): name}
+                )
+            else:
+                known[part] = part.spelled_out()
+        apply({}, known)
 
     scores = _scores(everything())
     first = 2 if len(scores) == 1 and _drift(scores[0]) < 0 else 1
@@ -76,6 +80,12 @@ def name_parts(
     changes = {power: roots[power.base] ** (2 * power.exp) for power in powers}
     apply({sp.sqrt(base): name for base, name in roots.items()}, changes)
     return exprs, definitions
+
+
+def _outermost(expr: sp.Basic) -> set[Defined]:
+    if isinstance(expr, Defined):
+        return {expr}
+    return set().union(*map(_outermost, expr.args)) if expr.has(Defined) else set()
 
 
 def _matches(scores: list[sp.Expr], own: Definitions) -> dict[sp.Expr, sp.Expr]:
@@ -127,12 +137,12 @@ def _scores(exprs: list[sp.Basic]) -> list[sp.Expr]:
 
 
 def _indices(score: sp.Expr) -> set[sp.Dummy]:
-    return {dummy for dummy in score.atoms(sp.Dummy) if dummy.is_integer}
+    return {dummy for dummy in score.atoms(sp.Dummy) if dummy.name in ("j", "t")}
 
 
 def _drift(score: sp.Expr) -> float:
     """The score at the money with no rates: positive for d1, negative for d2."""
-    changes = dict.fromkeys(score.atoms(sp.log), 0)
-    changes |= {s: 0 if s.name in ("r", "q", "mu") else 1 for s in score.free_symbols}
+    changes = dict.fromkeys(score.atoms(sp.log, Special), 0)
+    changes |= {s: 0 if s.name in ("r", "q", "mu", "j", "lam") else 1 for s in score.free_symbols}
     value = substitute(score, changes)
     return float(value) if value.is_comparable else 0.0

@@ -23,6 +23,9 @@ def pose(claim: Claim, contract: Contract) -> Problem:
     process = contract.process or model.process
     if process is None:
         raise InputError(f"{claim.address} needs a process, and its model has none")
+    process = process.replaced(
+        {ref: claim.resolve(ref) for ref in process.free_symbols if isinstance(ref, Ref)}
+    )
     discount = model.discount if contract.discount is None else contract.discount
     rate, cashflow = claim.resolve(discount + contract.hazard), claim.resolve(contract.cashflow)
     payoff = claim.resolve(contract.payoff)
@@ -67,7 +70,7 @@ def _has_floor(claim: Claim, state: sp.Symbol, contract: Contract) -> bool:
 
 
 def _boundary(claim: Claim, below: bool, barrier: Barrier) -> Boundary:
-    level = barrier.at if barrier.optimal else claim.resolve(barrier.at)
+    level = sp.Symbol(barrier.at.name) if barrier.optimal else claim.resolve(barrier.at)
     stated = _down_to_contracts(claim, barrier.pays)
     return Boundary(below, level, claim.resolve(stated, "stopped"), stated, barrier.optimal)
 

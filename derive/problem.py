@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import sympy as sp
@@ -74,11 +74,31 @@ class Problem:
 
     @property
     def alive(self) -> list[sp.Rel]:
-        return [compare(self.state, ">" if b.below else "<", b.level) for b in self.boundaries]
+        reached = [b for b in self.boundaries if b.level != sp.oo]
+        return [compare(self.state, ">" if b.below else "<", b.level) for b in reached]
 
     @cached_property
     def case(self) -> Case:
         return Case([*self.assumptions, *self.space_conditions])
+
+    def with_levels(self, levels: Mapping[sp.Symbol, sp.Expr]) -> Problem:
+        """The problem with its optimal boundaries in place; a payment still names the state."""
+
+        def placed(boundary: Boundary) -> Boundary:
+            pays, stated = (
+                substitute(e, {boundary.level: self.state})
+                for e in (boundary.pays, boundary.stated)
+            )
+            return replace(boundary, level=levels[boundary.level], pays=pays, stated=stated)
+
+        return replace(
+            self, boundaries=tuple(placed(b) if b.optimal else b for b in self.boundaries)
+        )
+
+    @property
+    def coefficients(self) -> list[sp.Expr]:
+        weights = [weight for weight, _ in self.process.continuous_terms()]
+        return [self.cashflow, self.rate, *weights]
 
     def ends(self, at_maturity: bool = False) -> tuple[sp.Expr, sp.Expr]:
         """The interval of the first state on which the claim is alive."""

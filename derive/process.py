@@ -121,6 +121,8 @@ class Process:
         )
 
     def replaced(self, changes: Mapping[sp.Symbol, sp.Expr]) -> Process:
+        if not changes:
+            return self
         sdes = {x: substitute(sde.expr, dict(changes)) for x, sde in self.sdes.items()}
         return Process(sdes, {d: substitute(v, dict(changes)) for d, v in self.intensities.items()})
 
@@ -133,6 +135,9 @@ class Process:
         if len(kept) == len(self.states):
             return self
         return Process({x: self.sdes[x].expr for x in self.states if x in kept}, self.intensities)
+
+    def without_jumps(self) -> Process:
+        return self.replaced(dict.fromkeys(self.intensities, sp.S.Zero))
 
     def is_proportional(self, state: sp.Symbol) -> bool:
         """Whether every term of the SDE has the state as a factor, which keeps it positive."""

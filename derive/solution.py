@@ -44,4 +44,6 @@ class Solution:
 
     formula: sp.Expr
     steps: Callable[[], list[Step]] = list
-    levels: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)  # free boundaries
+    levels: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)  # free boundaries and choices
+    corners: tuple[sp.Rel, ...] = ()  # equalities with a formula of their own, and no slope across
+    evidence: Mapping[str, sp.Expr] = field(default_factory=dict)  # for the checker to check

@@ -20,6 +20,7 @@ from derive.claim import Claim
 from derive.errors import NoClosedForm, Undefined
 from derive.functions import N, expand_named, substitute
 from derive.greeks import Greek
+from derive.partials import Partial, with_named_sums
 from numeric.balls import Runner, enclose
 from numeric.exact import Point, holds_at, is_exactly
 from numeric.program import compile_exact
@@ -87,7 +88,9 @@ class Leaf:
 
     @cached_property
     def scores(self) -> list[sp.Expr]:
-        return list({call.args[0]: None for expr in self.exprs for call in expr.atoms(N)})
+        return list(
+            {call.args[0]: None for expr in self.exprs for call in expand_named(expr).atoms(N)}
+        )
 
     def small_sided(self, point: Point) -> Leaf:
         """The same formulas with every N on its small side at this point.
@@ -100,9 +103,9 @@ class Leaf:
 
         pattern = tuple(map(is_negative, self.scores))
         if pattern not in self.memo:
-            case = Case(self.case.conditions, space=Space(prefer=is_negative))
+            case = Case(self.case.conditions, space=Space(is_negative, opaque=True))
             try:
-                exprs = [render(case.form(e), case) if e.has(N) else e for e in self.exprs]
+                exprs = [_reoriented(expr, case) for expr in self.exprs]
             except (Split, Undecidable):
                 exprs = self.exprs
             self.memo[pattern] = Leaf(exprs, self.case, self.inputs)
@@ -122,8 +125,10 @@ class Leaf:
                 key = self._zero_of(divisor, point)
                 if key not in self.memo:
                     symbol, place, fixed = key
-                    exprs = [substitute(expr, dict(fixed)) for expr in self.exprs]
-                    self.memo[key] = Plan(self.case, _limits_at(exprs, symbol, place), self.inputs)
+                    exprs = [substitute(expand_named(expr), dict(fixed)) for expr in self.exprs]
+                    self.memo[key] = Plan(
+                        Case(self.case.conditions), _limits_at(exprs, symbol, place), self.inputs
+                    )
                 return self.memo[key]
         return None
 
@@ -140,6 +145,11 @@ class Leaf:
             if substitute(divisor, dict(others)).has(symbol):
                 return symbol, place, tuple(others)
         return *values[0], ()
+
+
+def _reoriented(expr: sp.Expr, case: Case) -> sp.Expr:
+    written = render(case.form(expr), case) if expr.has(N) else expr
+    return substitute(written, {p: _reoriented(p.expanded(), case) for p in written.atoms(Partial)})
 
 
 def _limits_at(exprs: list[sp.Expr], symbol: sp.Symbol, place: sp.Expr) -> Work:
@@ -167,10 +177,13 @@ def _infinity(leading: Form, case: Case) -> sp.Expr:
 
 
 def _derivatives(expr: sp.Expr, greeks: Sequence[Greek], case: Case) -> list[sp.Expr]:
+    chosen = case.smooth(expr)
     try:
-        forms = {(): case.form(expr)}
+        value = render(case.form(with_named_sums(chosen, case)), case)
+        if not any(greek.variables for greek in greeks):
+            return [value]
+        forms = {(): case.form(with_named_sums(value, case, logs=True))}
     except Singular:
-        chosen = case.smooth(expr)
         return [
             chosen if chosen.is_infinite and not greek.variables else sp.nan for greek in greeks
         ]
@@ -179,7 +192,7 @@ def _derivatives(expr: sp.Expr, greeks: Sequence[Greek], case: Case) -> list[sp.
             wanted = greek.variables[:count]
             if wanted not in forms:
                 forms[wanted] = case.diff(forms[wanted[:-1]], wanted[-1])
-    return [render(forms[greek.variables] * greek.sign, case) for greek in greeks]
+    return [render(forms[g.variables] * g.sign, case) if g.variables else value for g in greeks]
 
 
 def _at_maturity(
@@ -187,8 +200,10 @@ def _at_maturity(
 ) -> list[sp.Expr]:
     """The value is the payoff. A Greek, or a value like 0/0, is its limit as the time runs out."""
     conditions = [c for c in case.conditions if c not in [compare(t, "<=", 0) for t in ended]]
-    running = Case([*conditions, *(compare(time, ">", 0) for time in ended)])
-    settled = case
+    running = Case(
+        [*conditions, *(compare(time, ">", 0) for time in ended)], space=Space(opaque=True)
+    )
+    settled = case.twin
     for time in ended:
         settled = settled.pinning(time, sp.S.Zero)
     settled = settled.solved()
@@ -235,13 +250,23 @@ def plan_for(
         if ended:
             return _at_maturity(claim, greeks, ended, case)
         exprs = _derivatives(claim.extended("stopped"), greeks, case)
+        for corner in (c for part in (claim, *claim.ancestry) for c in part.solution.corners):
+            if case.implies(corner):
+                crosses = (corner.has(*greek.variables) for greek in greeks)
+                exprs = [
+                    sp.nan if crossing else e for e, crossing in zip(exprs, crosses, strict=True)
+                ]
         return [_specialised(expr, fixed, case) for expr in exprs] if fixed else exprs
 
-    return Plan(Case(claim.conditions), work, [parameter.symbol for parameter in claim.parameters])
+    return Plan(
+        Case(claim.conditions, space=Space(opaque=True)),
+        work,
+        [parameter.symbol for parameter in claim.parameters],
+    )
 
 
 def _specialised(expr: sp.Expr, fixed: dict[sp.Symbol, sp.Expr], case: Case) -> sp.Expr:
-    pinned = Case(case.conditions, fixed)
+    pinned = Case(case.conditions, fixed, Space(opaque=True))
     try:
         return render(pinned.form(expr), pinned)
     except (Split, Undecidable):

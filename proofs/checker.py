@@ -20,35 +20,89 @@ from derive.algebra.form import Form
 from derive.algebra.pieces import Interval, between, intervals
 from derive.algebra.series import limit
 from derive.algebra.signs import POSITIVE
-from derive.functions import substitute
+from derive.functions import Annuity, Named, expand_named, substitute
+from derive.poisson import PoissonMean
 from derive.problem import Problem
+from derive.reduction import frozen, is_deterministic
+from derive.sums import HitIntegral
+from proofs import conditioning, stopping
 from proofs.growth import require_bounded_growth
 from proofs.ledger import Ledger, any_split
 from proofs.regularity import require_smooth
 
-THEOREM = "Feynman–Kac"
+THEOREM = "the Feynman–Kac theorem"
 
 Piece = Interval[sp.Expr]
 
 
-def check(problem: Problem, candidate: sp.Expr, assumptions: Iterable[sp.Basic] = ()) -> Ledger:
+def check(
+    problem: Problem,
+    candidate: sp.Expr,
+    assumptions: Iterable[sp.Basic] = (),
+    ledger: Ledger | None = None,
+) -> Ledger:
     """`assumptions` may narrow the parameters, but not the states or the time."""
-    ledger = Ledger()
+    ledger = ledger or Ledger()
     assumptions = list(assumptions)
     with ledger.obligation("smoothness"):
         if any(condition.free_symbols & problem.moving for condition in assumptions):
             raise Undecidable("the assumptions leave out part of the problem's domain")
-        whole = problem.case.assuming(*assumptions).solved(problem.moving)
-        cut_up = partial(_pieces, problem, candidate)
-        for case, pieces in each_case(whole, cut_up, partial(_on_parameters, problem)):
-            for piece in pieces:
-                _equation(ledger, problem, piece)
-                _maturity(ledger, problem, piece, case)
-                _regular(ledger, problem, piece, case)
-            for left, right in pairwise(pieces):
-                _joint(ledger, problem, candidate, left, right, case)
-            _barriers(ledger, problem, pieces, case)
+        # An annuity stays whole: written out, it would hide that it is positive and smooth.
+        is_whole = any(expr.has(Annuity) for expr in (candidate, *problem.coefficients))
+        if is_whole:
+            stated = set().union(*(expr.atoms(Named) for expr in problem.coefficients))
+            candidate = expand_named(
+                candidate, lambda p: p not in stated and not isinstance(p, Annuity)
+            )
+        whole = (problem.case.twin if is_whole else problem.case).assuming(*assumptions)
+        settle = partial(_settled, problem)
+        for case, settled in each_case(
+            whole.solved(problem.moving), settle, partial(_on_parameters, problem)
+        ):
+            _dispatch(ledger, settled, candidate, case)
     return ledger
+
+
+def _settled(problem: Problem, case: Case) -> Problem:
+    """Choose the branches that the process and the boundaries have in the parameters."""
+    for weight, _ in problem.process.continuous_terms():
+        case.form(weight)
+    return stopping.settled(problem, case)
+
+
+def _dispatch(ledger: Ledger, problem: Problem, candidate: sp.Expr, case: Case) -> None:
+    """Reduce the problem exactly, if its candidate is a series or one of its states is known."""
+    again = partial(check, ledger=ledger)
+    known = [
+        x for x in problem.process.states if problem.time and is_deterministic(problem, x, case)
+    ]
+    if candidate.has(HitIntegral):
+        conditioning.on_the_hit(ledger, problem, candidate, case, again)
+    elif candidate.has(PoissonMean):
+        conditioning.on_the_jumps(ledger, problem, candidate, case, again)
+    elif known and not problem.process.intensities:
+        reduced, final, growth = frozen(problem, known[0], case)
+        again(reduced, substitute(candidate, {known[0]: final / growth}))
+    else:
+        cut_up = partial(_pieces, problem, candidate)
+        for leaf, pieces in each_case(case, cut_up, partial(_on_parameters, problem)):
+            _solves(ledger, problem, candidate, pieces, leaf)
+
+
+def _solves(
+    ledger: Ledger, problem: Problem, candidate: sp.Expr, pieces: list[Piece], case: Case
+) -> None:
+    for piece in pieces:
+        _equation(ledger, problem, piece)
+        if problem.time:
+            _maturity(ledger, problem, piece, case)
+            _regular(ledger, problem, piece, case)
+    for left, right in pairwise(pieces):
+        _joint(ledger, problem, candidate, left, right, case)
+    _barriers(ledger, problem, pieces, case)
+    if problem.time is None:
+        stopping.no_bubble(ledger, problem, pieces, case)
+        stopping.optimality(ledger, problem, pieces, case)
 
 
 def _on_parameters(problem: Problem, case: Case, split: Split) -> list[Case]:
@@ -134,7 +188,7 @@ def _joint(
 
 def _barriers(ledger: Ledger, problem: Problem, pieces: list[Piece], case: Case) -> None:
     state = problem.state
-    for boundary in problem.boundaries:
+    for boundary in filter(stopping.is_reached, problem.boundaries):
         nearest = pieces[0 if boundary.below else -1].result
         there = case.pinning(state, boundary.level, keep=False)
         at = [compare(state, "==", boundary.level), *problem.space_conditions]

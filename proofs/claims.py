@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 
 import sympy as sp
@@ -11,8 +12,10 @@ from derive.algebra.case import Case, compare
 from derive.algebra.form import Form
 from derive.claim import Claim
 from derive.errors import NoClosedForm
+from derive.poisson import PoissonMean
 from proofs.ledger import Ledger
 from proofs.search import Counterexample, find_difference
+from proofs.series import with_common_series
 from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 
 
@@ -67,11 +70,20 @@ def settle(label: str, ledger: Ledger, order: list[str], theorem: str = "") -> V
 def identity(
     name: str, found: sp.Expr, expected: sp.Expr, case: Case, ledger: Ledger | None = None
 ) -> Ledger:
+    """The ledger, with the obligation that two expressions are equal throughout the case."""
     record = ledger or Ledger()
 
-    def given(leaf: Case) -> Form:
-        record.note_singularities(leaf.form(found), leaf)
-        return leaf.form(found)
+    @cache
+    def sides(leaf: Case) -> tuple[Form, Form]:
+        exprs = [found, expected]
+        if any(expr.has(sp.oo, sp.nan, PoissonMean) for expr in exprs):
+            exprs = [leaf.smooth(expr) for expr in exprs]
+            if exprs[0] is exprs[1] and exprs[0] in (sp.oo, sp.nan):
+                return leaf.space.form(0), leaf.space.form(0)
+            if not leaf.is_zero(exprs[0] - exprs[1]):
+                exprs = with_common_series(exprs, leaf)
+        record.note_singularities(leaf.form(exprs[0]), leaf)
+        return leaf.form(exprs[0]), leaf.form(exprs[1])
 
-    record.equal(name, case.solved(), given, lambda leaf: leaf.form(expected))
+    record.equal(name, case.solved(), lambda leaf: sides(leaf)[0], lambda leaf: sides(leaf)[1])
     return record

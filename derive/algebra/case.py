@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, reduce
 from typing import TypeVar
 
 import sympy as sp
@@ -22,12 +23,14 @@ from derive.algebra.signs import (
     ZERO,
     Oracle,
     negated,
+    power,
     times,
 )
 from derive.algebra.space import Kind, Space
-from derive.functions import rebuild, substitute
+from derive.functions import Defined, Named, rebuild, substitute
 
 MAX_DEPTH = 40
+MAX_EXPANDED_TERMS = 16
 
 SIGNS = {">": POSITIVE, ">=": NONNEGATIVE, "<": NEGATIVE, "<=": NONPOSITIVE}
 SIGNS |= {"==": ZERO, "!=": NONZERO}
@@ -83,7 +86,7 @@ class Case:
         self.space = space or Space()
         self.pins = pins or {}
         self.conditions: tuple[sp.Basic, ...] = ()
-        self.oracle = Oracle(self.space, self._log)
+        self.oracle = Oracle(self.space, self._log, self._expanded_signs)
         self._forms: dict[sp.Expr, Form] = {}
         self._slopes: dict[tuple[int, sp.Symbol], Form] = {}
         self._argument_slopes: dict[tuple[int, sp.Symbol], Form] = {}
@@ -111,10 +114,30 @@ class Case:
     def assuming(self, *conditions: sp.Basic) -> Case:
         child = Case((), self.pins, self.space)
         child.conditions = self.conditions
-        child.oracle = self.oracle.copy(child._log)
+        child.oracle = self.oracle.copy(child._log, child._expanded_signs)
         child._slopes, child._argument_slopes = dict(self._slopes), dict(self._argument_slopes)
         child._learn(conditions)
         return child
+
+    @cached_property
+    def twin(self) -> Case:
+        """The same case, in a space that is opaque if this one is not, and the other way round."""
+        return Case(self.conditions, self.pins, Space(opaque=not self.space.opaque))
+
+    def suited_to(self, *exprs: sp.Basic) -> Case:
+        """A case that keeps the named parts of the expressions whole."""
+        is_named = any(expr.has(Defined) for expr in exprs)
+        return self.twin if is_named and not self.space.opaque else self
+
+    def _expanded_signs(self, poly: Poly) -> int:
+        parts = self.space.parts(poly)
+        heads = [p.head for p in parts if isinstance(p.head, type) and issubclass(p.head, Named)]
+        if not heads or len(poly) > MAX_EXPANDED_TERMS or any(head.is_slope for head in heads):
+            return ANY
+        try:
+            return self.twin.signs(self.space.plain(poly))
+        except (Split, Undecidable):
+            return ANY
 
     def pinning(self, symbol: sp.Symbol, value: sp.Expr, keep: bool = True) -> Case:
         """The case with `value` for `symbol`; unless `keep`, its conditions are dropped."""
@@ -179,10 +202,23 @@ class Case:
 
     def signs(self, value: sp.Expr | Form | Ratio) -> int:
         if not isinstance(value, Form | Ratio):
-            value = self.form(value)
+            # A product as written may show a strict sign that its reduced form hides.
+            written = self._signs_as_written(value)
+            return written if written in (NEGATIVE, POSITIVE) else self.signs(self.form(value))
         if isinstance(value, Form):
             value = self.space.zero if value.is_zero() else self.space.lift(value)
         return self.oracle.of(value)
+
+    def _signs_as_written(self, expr: sp.Expr) -> int:
+        if isinstance(expr, Named) and not self.space.opaque:
+            return self.signs(expr.expanded())
+        if not expr.has(Named, sp.S.Half):
+            return ANY
+        if expr.is_Mul:
+            return reduce(times, map(self.signs, expr.args))
+        return (
+            power(self.signs(expr.base), expr.exp) if expr.is_Pow and expr.exp.is_Integer else ANY
+        )
 
     def has_sign(self, gap: Ratio, wanted: int) -> bool:
         """Whether the sign of `gap` is among `wanted`; raises `Split` if that depends."""
@@ -193,10 +229,10 @@ class Case:
             raise Undecidable("a comparison of numbers that may be complex")
         unknown, known = self.oracle.open_factors(gap)
         unknown.sort(key=lambda pair: len(pair[0]))
-        part, power = unknown[0]
+        part, multiplicity = unknown[0]
         possible = self.oracle.of_poly(part)
         sides = [NEGATIVE, ZERO, POSITIVE]
-        if len(unknown) == 1 and power % 2 and wanted not in (ZERO, NONZERO):
+        if len(unknown) == 1 and multiplicity % 2 and wanted not in (ZERO, NONZERO):
             sides = [times(wanted, known), ANY & ~times(wanted, known)]
         elif len(unknown) > 1:
             # Two weak signs usually settle a product, with no case of equality.
@@ -234,6 +270,8 @@ class Case:
 
     def holds(self, condition: sp.Basic) -> bool:
         if isinstance(condition, sp.Rel):
+            if condition.rhs.has(sp.oo) and self.smooth(condition.rhs) is sp.oo:
+                return bool(SIGNS[condition.rel_op] & NEGATIVE)
             gap = self.form(condition.lhs) - self.form(condition.rhs)
             ratio = self.space.zero if gap.is_zero() else self.space.lift(gap)
             return self.has_sign(ratio, SIGNS[condition.rel_op])
@@ -279,12 +317,12 @@ class Case:
         done: dict[sp.Expr, sp.Expr] = {}
 
         def visit(node: sp.Expr) -> sp.Expr:
-            if node not in done:
+            if node.args and node not in done:
                 if isinstance(node, sp.Piecewise | sp.Max | sp.Min | sp.Abs):
                     done[node] = visit(self.branch(node))
                 else:
                     done[node] = rebuild(node, [visit(argument) for argument in node.args])
-            return done[node]
+            return done.get(node, node)
 
         return visit(expr)
 

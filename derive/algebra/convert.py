@@ -13,7 +13,7 @@ from derive.algebra.form import Form
 from derive.algebra.ratio import Ratio
 from derive.algebra.signs import POSITIVE
 from derive.algebra.space import MAX_EXTRACTED_POWER, Generator, Kind
-from derive.functions import At, Diff, N, Ninv, Ref, Special, log1p, n, substitute
+from derive.functions import Annuity, At, Diff, N, Named, Ninv, Ref, Special, log1p, n, substitute
 
 if TYPE_CHECKING:
     from derive.algebra.case import Case
@@ -41,6 +41,8 @@ def convert(expr: sp.Expr, case: Case) -> Form:
         if case.pins:
             raise Undecidable("a derivative cannot be taken once a parameter is fixed")
         return case.diff(case.form(expr.args[0]), expr.args[1])
+    if isinstance(expr, Named) and not space.opaque:
+        return case.form(expr.expanded())
     if expr is sp.pi:
         return space.form(space.symbol(expr))
     if expr is sp.E:
@@ -80,6 +82,8 @@ def apply(function: type, forms: list[Form], case: Case) -> Form:
             return space.form(0)
         if (x - fmpq(1, 2)).canonical().num.leading_coefficient() < 0:
             return -space.form(space.generator(Kind.SPECIAL, -x + 1, head=Ninv))
+    if issubclass(function, Annuity) and not all(arguments):
+        return forms[1]
     if issubclass(function, Special):
         return space.form(space.generator(Kind.SPECIAL, *arguments, head=function))
     raise Undecidable(f"the function {function.__name__} is not supported")

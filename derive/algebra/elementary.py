@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from itertools import combinations, product
 from typing import TYPE_CHECKING
 
 from flint import fmpq, fmpz
 
 from derive.algebra.failures import Singular
 from derive.algebra.ratio import ONE, Poly, Ratio, factor, from_monomial, terms
-from derive.algebra.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO
+from derive.algebra.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO
 from derive.algebra.space import Kind
 
 if TYPE_CHECKING:
     from derive.algebra.case import Case
+
+MAX_ROOT_LOGS = 6
 
 
 def _integer_factors(value: fmpq) -> list[tuple[fmpz, int]]:
@@ -42,7 +45,7 @@ def logarithm(value: Ratio, case: Case) -> Ratio:
     for prime, power in _integer_factors(constant):
         total += space.generator(Kind.LOG, space.constant(prime)) * power
     for part, power in parts:
-        signs = case.oracle.of_poly(part)
+        signs = ANY if space.hides_factors(part) else case.oracle.of_poly(part)
         if signs == ZERO:
             raise Singular("the logarithm of zero")
         if signs in (POSITIVE, NONNEGATIVE):
@@ -56,11 +59,38 @@ def logarithm(value: Ratio, case: Case) -> Ratio:
         raise Singular("the logarithm of a negative number")
     if rest.as_number() == 1:
         return total
+    if space.hides_factors(rest.num) or space.hides_factors(rest.den):
+        return total + _log_with_roots(rest, case)
     if rest.num.is_constant():
         return total - _log_of_factor((space.one / rest).num, case)
     if rest.den.is_one():
         return total + _log_of_factor(rest.num, case)
     return total + space.generator(Kind.LOG, rest)
+
+
+def _log_with_roots(value: Ratio, case: Case) -> Ratio:
+    """Through earlier logarithms, if dividing by one or two of their arguments clears the roots."""
+    space = case.space
+    known = [
+        part.argument
+        for part in space.generators.values()
+        if part.kind is Kind.LOG
+        and any(space.hides_factors(p) for p in (part.argument.num, part.argument.den))
+    ][:MAX_ROOT_LOGS]
+    for chosen in (group for size in (1, 2) for group in combinations(known, size)):
+        for powers in product((1, -1), repeat=len(chosen)):
+            left, total = value, space.zero
+            for argument, power in zip(chosen, powers, strict=True):
+                left, total = (
+                    left / argument**power,
+                    total + space.generator(Kind.LOG, argument) * power,
+                )
+            left = left.canonical()
+            if not space.hides_factors(left.num) and not any(
+                case.oracle.of(a) & NEGATIVE for a in chosen
+            ):
+                return total + logarithm(left, case)
+    return space.generator(Kind.LOG, value)
 
 
 def _log_of_factor(poly: Poly, case: Case) -> Ratio:
@@ -70,7 +100,7 @@ def _log_of_factor(poly: Poly, case: Case) -> Ratio:
         return part.argument
     if part is not None and part.kind is Kind.ROOT:
         return logarithm(part.argument, case) * fmpq(1, 2)
-    normals = {part.index for part in space.parts(poly) if part.kind is Kind.CDF}
+    normals = {part.index for part in space.parts(poly) if part.may_be_tiny}
     if normals:
         # log(a + N-terms) = log a + log(1 + N-terms/a), so a tiny spread keeps its digits.
         rest = [(m, w) for m, w in terms(poly).items() if normals.isdisjoint(dict(m))]
@@ -89,6 +119,8 @@ def square_root(value: Ratio, case: Case, either_sign: bool = False) -> Ratio:
     if not case.oracle.is_real(value):
         half = logarithm(value, case) * fmpq(1, 2)
         return space.generator(Kind.EXP, half)
+    if any(map(space.hides_factors, (value.num, value.den))) and case.signs(value) == POSITIVE:
+        return space.lift(space.exp(logarithm(value, case) * fmpq(1, 2)))
     constant, parts = _factors(value)
     outside, inside = space.one, ONE * (1 if constant > 0 else -1)
     for prime, power in _integer_factors(constant):

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from derive.algebra.failures import Undecidable
-from derive.algebra.ratio import ONE, Poly, Ratio, integer_power
+from derive.algebra.failures import Undecidable, check_time
+from derive.algebra.ratio import ONE, Poly, Ratio, integer_power, product
 
 if TYPE_CHECKING:
     from derive.algebra.space import Space
@@ -81,7 +81,8 @@ class Form:
         for _, coefficient in self:
             den = coefficient.den
             if self.space.is_lifted(den):
-                multiple *= den / den.gcd(multiple)
+                check_time()
+                multiple = product(multiple, den / den.gcd(multiple))
         return multiple
 
     def is_zero(self) -> bool:

@@ -54,7 +54,7 @@ def crossing(gap: sp.Expr, state: sp.Symbol, case: Case) -> sp.Expr:
     """The one value of the state at which `gap` changes sign."""
     space = case.space
     parts = modes(case.form(gap), case, state)
-    if len(parts) == 1 and parts[0].logs == 1:
+    if len(parts) == 1 and parts[0].logs == 1 and parts[0].power == 0:
         return sp.S.One
     if len(parts) == 1 and parts[0].power == 1 and not parts[0].logs:
         return sp.S.Zero

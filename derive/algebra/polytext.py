@@ -64,8 +64,8 @@ def nested(poly: Poly, name: Callable[[int], sp.Expr], sign: Callable[[Poly], in
     factors = []
     for part, power in parts:
         if len(part) > 1:
-            scale = natural_scale(part)
-            scale = (scale if abs(constant * scale**power) == 1 else fmpq(1)) * sign(part)
+            units = (abs(w) for w in part.coeffs() if abs(constant * w**power) == 1)
+            scale = next(units, fmpq(1)) * sign(part)
             part, constant = part / scale, constant * scale**power
         factors.append(nested(part, name, sign) ** power)
     return sp.Mul(rational(constant), *factors) + nested(rest, name, sign)

@@ -12,6 +12,7 @@ from derive.algebra.failures import Singular, Undecidable, check_time
 GENERATORS = 96
 MAX_PRODUCT_TERMS = 2_000_000
 MAX_POWER_BITS = 20_000_000
+MAX_SETTLED_TERMS = 60
 RING = fmpq_mpoly_ctx.get(("x", GENERATORS), "lex")
 VARIABLES = RING.gens()
 ONE = RING.constant(1)
@@ -110,10 +111,19 @@ class Field:
                     num, den = self.reduce(num * root), self.reduce(den * root)
             common = num.gcd(den) * den.leading_coefficient()
             num, den = num / common, den / common
-            if settle and any(not den.derivative(index).is_zero() for index, _ in self.roots):
-                # Roots hide common factors from the gcd; clearing them brings those out.
-                cleared = Ratio(self, num, den).canonical()
-                if len(cleared.num) + len(cleared.den) < len(num) + len(den):
+            if (
+                settle
+                and len(den) < MAX_SETTLED_TERMS
+                and any(not den.derivative(index).is_zero() for index, _ in self.roots)
+            ):
+                # Roots hide common factors from the gcd. Clearing them brings those out, and is
+                # kept unless it adds a divisor, which could vanish where the ratio is regular.
+                cleared, content = Ratio(self, num, den).canonical(), den
+                for index, _ in self.roots:
+                    if not (slope := content.derivative(index)).is_zero():
+                        content = slope.gcd(content - slope * VARIABLES[index])
+                is_shorter = len(cleared.num) + len(cleared.den) < len(num) + len(den)
+                if is_shorter and (content % cleared.den).is_zero():
                     return cleared
         return Ratio(self, num, den)
 

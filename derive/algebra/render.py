@@ -15,9 +15,10 @@ from derive.algebra.polytext import LogSum, combine_logs, natural_scale, nested,
 from derive.algebra.ratio import VARIABLES, Poly, Ratio, factor, terms
 from derive.algebra.signs import NEGATIVE, NONPOSITIVE
 from derive.algebra.space import Kind, rational
-from derive.functions import N, cases, log1p, n
+from derive.functions import N, Named, cases, log1p, n
 
 DRIFTS = ("r", "mu")  # d1 and its kin are written with these positive
+MAX_SIGNED_TERMS = 4  # a factor this short is written so that it is positive
 
 
 def render(form: Form, case: Case) -> sp.Expr:
@@ -53,6 +54,12 @@ def _flattened(value: sp.Expr, condition: sp.Basic) -> list[tuple[sp.Expr, sp.Ba
 
 
 def _is_same(left: sp.Expr, right: sp.Expr, case: Case) -> bool:
+    if any(
+        p.exp.is_negative and p.base.has(N, n, Named)
+        for e in (left, right)
+        for p in e.atoms(sp.Pow)
+    ):
+        return bool(left == right)  # clearing such a divisor costs more than a spare branch
     try:
         return left == right or (case.form(left) - case.form(right)).is_zero()
     except (Split, Undecidable):
@@ -61,7 +68,13 @@ def _is_same(left: sp.Expr, right: sp.Expr, case: Case) -> bool:
 
 def tidy(expr: sp.Expr, case: Case, *variables: sp.Symbol) -> sp.Expr:
     """`expr`, or its derivative in the variables, reduced and written compactly."""
-    return by_cases(case, lambda leaf: render(leaf.diff(leaf.form(expr), *variables), leaf))
+
+    def work(leaf: Case) -> sp.Expr:
+        if expr.has(sp.oo, sp.nan) and (chosen := leaf.smooth(expr)).has(sp.oo, sp.nan):
+            return sp.nan if variables else chosen
+        return render(leaf.diff(leaf.form(expr), *variables), leaf)
+
+    return by_cases(case.suited_to(expr), work)
 
 
 class Renderer:
@@ -89,6 +102,8 @@ class Renderer:
     def _common_exponential(self, form: Form) -> Form:
         """The exponential to divide a divisor by, so that one of its terms has none."""
         space = self.space
+        if not any(normals for (_, normals), _ in form):
+            return space.form(1)
         exponents = [space.arguments[exponent] for (exponent, _), _ in form]
         return space.exp(max(exponents, key=lambda q: (self._natural_sign(q), len(q.num))))
 
@@ -131,6 +146,8 @@ class Renderer:
             drift = any(part.kind is Kind.SYMBOL and str(part.head) in DRIFTS for part in parts)
             logs = sum(part.kind is Kind.LOG for part in parts)
             group = 0 if drift and not logs else 1 if logs else 2
+            if drift and "r" in names and not logs:
+                group = -1
             return group, sum(power for _, power in item[0]), " ".join(names)
 
         return 1 if min(terms(poly).items(), key=rank)[1] > 0 else -1
@@ -201,6 +218,8 @@ class Renderer:
             power = space.ratio(num.derivative(index), exponent.den)
             if power:
                 sign = self._natural_sign(power)
+                if all(k * sign < 0 for k in meaning[index].values()):
+                    sign = -sign  # X^(-p), not (1/X)^p
                 base = {i: k * sign for i, k in meaning[index].items()}
                 shift, coefficient = self._absorb(base, coefficient)
                 factors.append(sp.Pow(self._product(base), self.ratio(power * sign + shift)))
@@ -246,7 +265,7 @@ class Renderer:
         ]
 
     def _is_near_one(self, argument: Ratio) -> bool:
-        normals = {p.index for p in self.space.parts(argument) if p.kind is Kind.CDF}
+        normals = {p.index for p in self.space.parts(argument) if p.may_be_tiny}
         return bool(normals) and without(argument.num, normals) == argument.den
 
     def _product(self, logs: LogSum) -> sp.Expr:
@@ -289,7 +308,10 @@ class Renderer:
         logs = self._logs(poly)
         scale = fmpq(self._poly_sign(poly))
         if not logs:
-            if self.case.oracle.of_poly(poly * scale) in (NEGATIVE, NONPOSITIVE):
+            if len(poly) <= MAX_SIGNED_TERMS and self.case.oracle.of_poly(poly * scale) in (
+                NEGATIVE,
+                NONPOSITIVE,
+            ):
                 scale = -scale
             if any(power > 1 for monomial in terms(poly) for _, power in monomial):
                 scale *= natural_scale(poly)

@@ -13,13 +13,13 @@ from math import factorial, inf
 import sympy as sp
 from flint import fmpq
 
-from derive.algebra.case import Case
+from derive.algebra.case import SIGNS, Case
 from derive.algebra.convert import apply, raise_to
 from derive.algebra.failures import Undecidable
 from derive.algebra.form import Form
 from derive.algebra.ratio import integer_power
-from derive.algebra.signs import POSITIVE
-from derive.functions import Diff, N, Special, log1p, n
+from derive.algebra.signs import NEGATIVE, POSITIVE
+from derive.functions import Diff, N, Named, Special, log1p, n
 
 MAX_TERMS = 32
 
@@ -103,7 +103,17 @@ class _Expansion:
                     best = other
                 best = Series(best.terms, min(best.order, inf if gap.terms else gap.order))
             return best
-        if not isinstance(expr, sp.Function) or isinstance(expr, sp.Piecewise | Diff):
+        if isinstance(expr, sp.Piecewise):
+            return self.of(next(value for value, condition in expr.args if self._holds(condition)))
+        if isinstance(expr, Named):
+            return self.of(expr.expanded())
+        if hasattr(expr, "first_terms") and self.of(expr.args[0]).valuation > 0:
+            # A Poisson mean whose intensity vanishes: the later terms are of higher order.
+            known = self.of(expr.first_terms(self.length))
+            return known + Series(
+                {}, self.length * self.of(expr.args[0]).valuation - expr.pole_order
+            )
+        if not isinstance(expr, sp.Function) or isinstance(expr, Diff):
             raise Undecidable(f"no limit rule for {expr.func.__name__}")
         inner = self.of(expr.args[0])
         if isinstance(expr, sp.exp):
@@ -126,6 +136,14 @@ class _Expansion:
                 if reached is not None:
                     return self.of(reached)
         raise Undecidable(f"no limit rule for {expr.func.__name__}")
+
+    def _holds(self, condition: sp.Basic) -> bool:
+        if isinstance(condition, sp.And | sp.Or):
+            return (all if isinstance(condition, sp.And) else any)(map(self._holds, condition.args))
+        if self.x not in condition.free_symbols:
+            return self.case.holds(condition)
+        sign = self._sign(self.of(condition.lhs - condition.rhs))
+        return bool(SIGNS[condition.rel_op] & (POSITIVE if sign > 0 else NEGATIVE))
 
     def _sign(self, series: Series) -> int:
         sign = self.case.sign(self.space.lift(series.leading()[1]))

@@ -22,6 +22,9 @@ NEGATIVE, ZERO, POSITIVE = 1, 2, 4
 NONPOSITIVE, NONZERO, NONNEGATIVE, ANY = 3, 5, 6, 7
 
 MAX_MULTIPLES = 120
+MAX_SQUARED_TERMS = 120
+MAX_FACTORED_TERMS = 1500
+MAX_QUADRATIC_TERMS = 40
 
 
 def negated(signs: int) -> int:
@@ -66,10 +69,13 @@ def _rows(row: dict[Monomial, fmpq], signs: int) -> list[Row]:
 
 
 class Oracle:
-    """Signs under a list of facts. `log` takes the logarithm of a positive ratio."""
+    """Signs under a list of facts. `log` takes the logarithm of a positive ratio, and `expanded`
+    gives the signs of a polynomial once its named parts are written out."""
 
-    def __init__(self, space: Space, log: Callable[[Ratio], Ratio]) -> None:
-        self.space, self.log = space, log
+    def __init__(
+        self, space: Space, log: Callable[[Ratio], Ratio], expanded: Callable[[Poly], int]
+    ) -> None:
+        self.space, self.log, self.expanded = space, log, expanded
         self.facts: list[Fact] = []
         self.contradicted = False
         self._rows: list[Row] = []
@@ -78,8 +84,8 @@ class Oracle:
         self._real: set[int] = set()
         self._log_rows: list[Row] | None = None
 
-    def copy(self, log: Callable[[Ratio], Ratio]) -> Oracle:
-        other = Oracle(self.space, log)
+    def copy(self, log: Callable[[Ratio], Ratio], expanded: Callable[[Poly], int]) -> Oracle:
+        other = Oracle(self.space, log, expanded)
         other.facts, other._rows = list(self.facts), list(self._rows)
         other._stated, other._known = dict(self._stated), dict(self._known)
         other._real, other.contradicted = set(self._real), self.contradicted
@@ -157,7 +163,7 @@ class Oracle:
         if not self.is_real(poly):
             return ANY
         signs = self._termwise(terms(poly))
-        if signs in (NEGATIVE, POSITIVE):
+        if signs in (NEGATIVE, POSITIVE) or len(poly) > MAX_FACTORED_TERMS:
             return signs
         constant, parts = factor(poly)
         factored = of_number(constant)
@@ -174,7 +180,8 @@ class Oracle:
     def _monomial(self, monomial: Monomial) -> int:
         signs = POSITIVE
         for index, exponent in monomial:
-            signs = times(signs, power(self._irreducible(VARIABLES[index]), exponent))
+            known = self._known.get(f"x{index}") or self._irreducible(VARIABLES[index])
+            signs = times(signs, power(known, exponent))
         return signs
 
     def _irreducible(self, poly: Poly) -> int:
@@ -184,7 +191,9 @@ class Oracle:
         if key not in self._known:
             signs = self._known[key] = self._stated.get(key, ANY)  # also stops a circular query
             part = self.space.as_generator(poly)
-            rules = [self._linear, self._by_squaring, self._by_monotony]
+            rules = [self._by_discriminant, self._linear, self._by_monotony, self.expanded]
+            if any(p.kind is Kind.ROOT for p in self.space.parts(poly)):
+                rules.insert(0, self._by_squaring)
             if part is not None:
                 signs = self._known[key] = signs & self._generator(part)
             else:
@@ -224,7 +233,7 @@ class Oracle:
         for index in {index for monomial in target for index, _ in monomial}:
             facts = facts + self._bounds(self.space.generators[index])
         rows, seen, frontier = list(facts), set(target), list(target)
-        for _ in range(2):
+        for _ in range(2 if len(target) <= 8 else 1 if len(target) <= 24 else 0):
             multiples = self._multiples(facts, frontier)
             rows += multiples[: MAX_MULTIPLES + len(facts) - len(rows)]
             frontier = list({m: None for row, _ in multiples for m in row if m not in seen})
@@ -262,7 +271,7 @@ class Oracle:
     def _by_squaring(self, poly: Poly) -> int:
         """a + b√p has the sign of whichever of its two terms has the larger square."""
         root = next((part for part in self.space.parts(poly) if part.kind is Kind.ROOT), None)
-        if root is None or len(poly) == 1:
+        if root is None or not 1 < len(poly) <= MAX_SQUARED_TERMS:
             return ANY
         b = poly.derivative(root.index)
         a = poly - b * VARIABLES[root.index]
@@ -274,6 +283,19 @@ class Oracle:
         if excess & ZERO:
             signs |= ZERO | first & second
         return signs & plus(first, second)
+
+    def _by_discriminant(self, poly: Poly) -> int:
+        """A quadratic with no real root has the sign of its leading coefficient."""
+        for part in self.space.parts(poly) if 2 < len(poly) <= MAX_QUADRATIC_TERMS else ():
+            slope = poly.derivative(part.index)
+            curvature = slope.derivative(part.index)
+            if curvature.is_constant() and not curvature.is_zero():
+                room = self._termwise(
+                    terms(self.space.reduce(2 * curvature * poly - slope * slope))
+                )
+                if not room & NEGATIVE:
+                    return times(of_number(curvature.leading_coefficient()), room | POSITIVE)
+        return ANY
 
     def _by_monotony(self, poly: Poly) -> int:
         """Compare the exponentials, or the logarithms, of the two sides."""

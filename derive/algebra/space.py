@@ -53,6 +53,10 @@ class Generator:
     written: sp.Expr | None = None  # how the source wrote it, for display only
 
     @property
+    def may_be_tiny(self) -> bool:
+        return self.kind is Kind.CDF or getattr(self.head, "may_be_tiny", False)
+
+    @property
     def argument(self) -> Ratio:
         return self.arguments[0]
 
@@ -61,12 +65,15 @@ class Space(Field):
     """A growing set of generators.
 
     N(L) and N(-L) must not both appear. `prefer(L)` may say which one does; by default it is
-    the one whose leading coefficient is positive.
+    the one whose leading coefficient is positive. An `opaque` space keeps named expressions whole:
+    its forms are shorter, and it finds fewer of them equal.
     """
 
-    def __init__(self, prefer: Callable[[sp.Expr], bool] | None = None) -> None:
+    def __init__(
+        self, prefer: Callable[[sp.Expr], bool] | None = None, opaque: bool = False
+    ) -> None:
         super().__init__()
-        self.prefer = prefer
+        self.prefer, self.opaque = prefer, opaque
         self.generators: dict[int, Generator] = {}
         self.lifted: set[int] = set()
         self.arguments: list[Ratio] = [self.zero]
@@ -136,6 +143,11 @@ class Space(Field):
     def is_lifted(self, poly: Poly) -> bool:
         return any(not poly.derivative(index).is_zero() for index in self.lifted)
 
+    def hides_factors(self, poly: Poly) -> bool:
+        """With a root in it, a sum has no unique factorization."""
+        has_root = len(poly) > 1 and any(not poly.derivative(i).is_zero() for i, _ in self.roots)
+        return has_root and not self.is_lifted(poly)
+
     def exp(self, exponent: Ratio) -> Form:
         position, factor = self._split_exponent(exponent)
         return Form(self, {(position, ()): factor})
@@ -165,7 +177,7 @@ class Space(Field):
             halves = int((2 * coefficient).floor())
             if abs(halves) > MAX_EXTRACTED_POWER:
                 continue
-            if halves % 2 and not base.den.is_one():
+            if halves % 2 and (not base.den.is_one() or self.hides_factors(base.num)):
                 halves -= 1
             factor *= base ** (halves // 2)
             if halves % 2:
@@ -275,9 +287,19 @@ class Space(Field):
             part = self.generators[index]
             is_symbol = part.kind is Kind.SYMBOL
             arguments = map(self.plain, part.arguments)
-            self._plain[index] = part.head if is_symbol else part.head(*arguments)
+            self._plain[index] = part.head if is_symbol else _applied(part.head, *arguments)
         return self._plain[index]
 
 
 def rational(value: fmpq) -> sp.Rational:
     return sp.Rational(int(value.p), int(value.q))
+
+
+def _applied(function: Any, *arguments: sp.Expr) -> sp.Expr:
+    """The call, with exp(a·log b) written as a power."""
+    logs = (
+        [f for f in sp.Mul.make_args(arguments[0]) if isinstance(f, sp.log)]
+        if function is sp.exp
+        else []
+    )
+    return logs[0].args[0] ** (arguments[0] / logs[0]) if len(logs) == 1 else function(*arguments)

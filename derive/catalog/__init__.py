@@ -32,6 +32,7 @@ MODULES = {
     "coco_bank": "banks",
     "subordinated_bank": "banks",
     "geske": "schedules",
+    "geske_two_dates": "schedules",
     "geske_lattice": "schedules",
     "kmv": "schedules",
     "leland": "perpetual",

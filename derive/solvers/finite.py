@@ -40,8 +40,6 @@ def solve_finite(problem: Problem) -> Solution:
 
     Needs a constant rate and a flat or exponential barrier; otherwise raises NoClosedForm.
     """
-    if problem.time is None or problem.process.intensities:
-        raise NoClosedForm("it is perpetual, or its state jumps")
     if len(problem.boundaries) > 1:
         raise NoClosedForm("it has two barriers")
     if any(boundary.optimal for boundary in problem.boundaries):
@@ -50,7 +48,12 @@ def solve_finite(problem: Problem) -> Solution:
     def work(case: Case) -> sp.Expr:
         return tidy(_parts(problem, case).value, case.assuming(*problem.alive))
 
-    return Solution(by_cases(problem.case.solved(), work), lambda: _steps(problem))
+    return Solution(by_cases(_whole(problem), work), lambda: _steps(problem))
+
+
+def _whole(problem: Problem) -> Case:
+    payments = [boundary.pays for boundary in problem.boundaries]
+    return problem.case.suited_to(*problem.coefficients, problem.payoff, *payments).solved()
 
 
 def _parts(problem: Problem, case: Case) -> Parts:
@@ -150,7 +153,7 @@ def _continues(problem: Problem, ref: Ref, boundary: Boundary, case: Case) -> bo
 
 def _steps(problem: Problem) -> list[Step]:
     state, time = problem.state, problem.time
-    leaves = list(each_case(problem.case.solved(), lambda case: _parts(problem, case)))
+    leaves = list(each_case(_whole(problem), lambda case: _parts(problem, case)))
     law = leaves[0][1].law
     power, level = sp.Dummy("p"), sp.Dummy("a")
     above = law.partial_moment(power, level, sp.oo, time)

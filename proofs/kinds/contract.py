@@ -7,4 +7,8 @@ from proofs.ledger import Ledger
 
 
 def obligations(contract: Contract, claim: Claim) -> tuple[Ledger, str]:
-    return check(claim.problem, claim.solution.formula), THEOREM
+    formula, problem = claim.solution.formula, claim.problem
+    is_optimal = any(boundary.optimal for boundary in problem.boundaries)
+    return check(
+        problem, formula
+    ), "the verification theorem of optimal stopping" if is_optimal else THEOREM

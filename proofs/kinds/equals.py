@@ -7,4 +7,5 @@ from proofs.ledger import Ledger
 
 
 def obligations(definition: Equals, claim: Claim) -> tuple[Ledger, str]:
-    return identity("definition", claim.formula, claim.resolve(definition.expr), claim.case), ""
+    stated = claim.resolve(definition.expr)
+    return identity("definition", claim.formula, stated, claim.case.suited_to(stated)), ""
