@@ -11,6 +11,12 @@ from typing import BinaryIO
 from derive.errors import InputError
 
 
+def is_stream(path: str | os.PathLike[str]) -> bool:
+    """A device, a pipe or an open descriptor, which is written to and never replaced."""
+    is_descriptor = os.path.abspath(path).startswith(("/dev/fd/", "/dev/std"))
+    return is_descriptor or (os.path.exists(path) and not os.path.isfile(path))
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str], scratch: Path | None = None) -> Iterator[BinaryIO]:
     """A stream whose bytes take the place of `path` only if the block ends well.
@@ -20,8 +26,8 @@ def replacing(path: str | os.PathLike[str], scratch: Path | None = None) -> Iter
     target = Path(os.path.realpath(path))
     draft = (scratch or target.parent) / f".{target.name[:100]}.{secrets.token_hex(4)}.tmp"
     try:
-        if os.path.exists(path) and not os.path.isfile(path):  # a device or pipe is not replaced
-            with open(path, "wb") as stream:
+        if is_stream(path):
+            with open(path, "ab") as stream:
                 yield stream
             return
         with open(draft, "xb") as stream:

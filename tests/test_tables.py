@@ -274,6 +274,16 @@ def test_a_sheet_that_would_overflow_is_refused(run, tmp_path, monkeypatch):
     assert ".parquet" in result.err and not os.listdir(tmp_path)
 
 
+def test_an_open_descriptor_is_written_to_and_not_replaced(run, tmp_path):
+    with (tmp_path / "log").open("a") as log:
+        print("before", file=log, flush=True)
+        run(
+            "value vanilla.call S=2:3:2 K=1 r=0 sigma=1 T=0 --digits 5 --output",
+            f"/dev/fd/{log.fileno()}",
+        )
+    assert (tmp_path / "log").read_text() == "before\nS,value\n2,1\n3,2\n"
+
+
 def test_a_missing_extra_is_named(run, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     result = run("value vanilla.call S=1:2:3 K=1 r=0 sigma=1 T=1 --output", tmp_path / "o.xlsx")

@@ -71,7 +71,11 @@ def executor_for(scheduler: str | None, workers: int | None) -> Iterator[Executo
             yield local
         return
     distributed = need("distributed", "cluster", "--scheduler")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in (
+        "distributed",
+        "distributed.client",
+    ):  # they log tracebacks of what is reported here
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -36,7 +36,7 @@ class Store:
         try:
             self.folder.mkdir(exist_ok=True)
         except OSError as error:
-            raise InputError(f"cannot write {self.folder}: {error.strerror}") from None
+            raise InputError(f"cannot make the folder {self.folder}: {error.strerror}") from None
 
     def path(self, inputs: pl.DataFrame) -> Path:
         content = self._job + str(inputs.dtypes).encode() + inputs.write_csv().encode()

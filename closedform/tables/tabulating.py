@@ -14,7 +14,7 @@ from typing import Any
 
 import polars as pl
 
-from closedform.saving import replacing
+from closedform.saving import is_stream, replacing
 from closedform.tables.binding import FAULT, Part, bind, parts, split_given
 from closedform.tables.cells import Table, as_text, distinct, numbers_among
 from closedform.tables.formats import Reading, output_format
@@ -167,8 +167,7 @@ class Tabulation:
 
     @contextmanager
     def _store(self, output: str | os.PathLike[str]) -> Iterator[Store | None]:
-        is_file = os.path.isfile(output) or not os.path.exists(output)
-        if not is_file or self.job.source.built or is_quick(self.job, self.executor):
+        if is_stream(output) or self.job.source.built or is_quick(self.job, self.executor):
             yield None
             return
         with closing(Store(output, self.job)) as store:
