@@ -8,6 +8,7 @@
 """
 
 from closedform.api import claim, greek, kernel, solve, value, verify
+from closedform.tables.front import schedule, table
 
 __version__ = "0.1.0"
-__all__ = ["claim", "greek", "kernel", "solve", "value", "verify"]
+__all__ = ["claim", "greek", "kernel", "schedule", "solve", "table", "value", "verify"]

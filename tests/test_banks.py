@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import sympy as sp
+from helpers import ROOT
 
 import closedform as cf
 from derive.catalog.banks import coco_bank, subordinated_bank
@@ -14,9 +15,8 @@ COCO = BANK | {"H_convert": 105, "alpha": "0.25"}
 SUM = "equity + junior + deposit + bankruptcy_cost == V"
 
 
-@pytest.mark.parametrize("model", ["coco_bank", "subordinated_bank"])
-def test_the_claims_sum_to_the_assets_without_a_payout(model):
-    assert cf.verify(f"{model}.equity", statement=SUM, assume=["q = 0"]).verdict == "proved"
+def test_the_claims_sum_to_the_assets_without_a_payout(run):
+    assert "2 proved" in run("verify", str(ROOT / "examples/bank_capital.toml")).out
 
 
 def test_a_payout_belongs_to_no_claim():
