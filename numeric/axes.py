@@ -31,7 +31,8 @@ def rates_of(equations: Equations) -> set[sp.Symbol]:
     claims = [c for target in equations.targets for c in (target.claim, *target.claim.ancestry)]
     contracts = [c.definition for c in claims if isinstance(c.definition, Contract)]
     stated = [model.process, model.discount, [(c.process, c.maturity) for c in contracts]]
-    return symbols_in(stated) - set(model.states)
+    counts = {p.symbol for p in model.parameters.values() if p.kind == "count"}
+    return symbols_in(stated) - set(model.states) | counts
 
 
 class Axis:
@@ -66,7 +67,7 @@ class Axis:
         equations = self.equations
         sizes = [np.abs(equations.floats[name]) for name in self.amount_names]
         if equations.lists:
-            debt = as_float(equations.targets[0].kernel.total_due(equations.lists))
+            debt = as_float(equations.schedule.total)
             sizes.append(np.full(equations.size, debt))
         return np.stack(sizes or [np.ones(equations.size)], axis=1)
 

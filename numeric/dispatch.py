@@ -5,7 +5,14 @@ from typing import Any
 
 from derive.claim import Claim
 from numeric.kernel import Kernel
+from numeric.special import METHODS
+
+METHODS["Recursive"] = "numeric.schedule_methods.Unevaluated"
 
 
 def kernel_for(claim: Claim, greeks: Iterable[str] = (), **options: Any) -> Kernel:
+    if claim.definition.kind == "scheduled":
+        from numeric.schedule_kernel import ScheduleKernel
+
+        return ScheduleKernel(claim, greeks, **options)  # type: ignore[arg-type]
     return Kernel(claim, greeks, **options)

@@ -23,6 +23,7 @@ from numeric.dispatch import kernel_for
 from numeric.exact import holds_at
 from numeric.floats import FloatPlan
 from numeric.inputs import describe, exact_number
+from numeric.schedule import Schedule, read_schedule
 
 Array = Any
 
@@ -62,10 +63,7 @@ class Target:
 
     def ball(self, given: Mapping[str, Any], bits: int) -> Number:
         own = {p.name: given[p.name] for p in self.parameters}
-        value, *delta = (
-            output if self.date is None else output[self.date]
-            for output in self.kernel.balls(own, bits)
-        )
+        value, *delta = self.kernel.balls(own, bits, *[self.date] * (self.date is not None))
         if self.shock is None:
             return value
         point = {x: exact_number(own[x.name], x.name) for x in self.shock.free_symbols}
@@ -115,6 +113,7 @@ class Equations:
             names = ", ".join(f"{p.name} ({p.meaning})" if p.meaning else p.name for p in missing)
             raise InputError(f"solving {model.name} needs a value for {names}")
         self.lists = {p.name: given[p.name] for p in known if p.kind == "list"}
+        self.schedule = read_schedule(self.lists) if self.lists else Schedule((), ())
         stated = {p.name: given.get(p.name, p.default) for p in known if p.kind != "list"}
         self._read(stated | {target.name: given[target.name] for target in self.targets})
         self.conditions = list(dict.fromkeys(c for t in self.targets for c in t.claim.domain))
@@ -183,11 +182,9 @@ class Equations:
                         )
         for target in self.targets:
             if target.date is not None:
-                count = target.kernel.date_count(self.lists)
+                count = len(self.schedule)
                 if not 0 <= target.date < count:
                     raise InputError(f"{target.name} names no date: they run from 1 to {count}")
-            elif self.lists:
-                target.kernel.date_count(self.lists)
 
     def goals(self, target: Target, rows: Array) -> Array:
         return self.floats[target.name][rows]

@@ -58,7 +58,7 @@ def _newton(
     equations: Equations, axes: list[Axis], point: list[fmpq], bits: int, spare: int
 ) -> list[Number] | None:
     """Steps until the last one, with the uncertainty that the balls give it, is negligible."""
-    working = bits + 16 + spare
+    working = bits + spare + (40 if equations.lists else 16)
     gaps, inverse = _gaps(equations, 0, working), None
     scales = [exact_number(float(axis.scale[0]), "a scale") for axis in axes]
     for attempt in range(12 + bits // 16):
@@ -127,7 +127,10 @@ def on_a_plateau(equations: Equations, axis: Axis, row: int) -> tuple[Array, boo
 
     A claim may only come very near to its target, as a probability does to 1.
     """
-    gaps, (target,) = _gaps(equations, row, SIGN_BITS), equations.targets
+    gaps, (target,) = (
+        _gaps(equations, row, bits_for(12) if equations.lists else SIGN_BITS),
+        equations.targets,
+    )
     goal = equations.floats[target.name][row]
 
     def exact_gap(x: float) -> float:
