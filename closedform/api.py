@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -102,24 +102,43 @@ def verify(
     *,
     latex: str | None = None,
     statement: Any = None,
+    steps: Sequence[str] | None = None,
+    pde: str | None = None,
     where: Mapping[str, Any] | None = None,
     assume: Iterable[Any] = (),
     greek: str | None = None,
+    symbols: Iterable[str] = (),
+    measure: Mapping[str, Any] | None = None,
+    numeraire: str | None = None,
+    hint: Mapping[str, Any] | None = None,
     timeout: float | None = None,
 ) -> Verdict:
-    """Prove the derived closed form, or judge the formula or statement that is given."""
+    """Prove the derived closed form, or judge the formula, statement or steps that are given.
+
+    A statement or steps may be about a whole model, which `address` then names.
+    """
+    from closedform.addresses import find_model, is_file
     from proofs.checks import Check, run_check
 
-    found = claim(address)
-    assumptions = (assume,) if isinstance(assume, str) else tuple(assume)
+    def listed(items: Iterable[Any]) -> tuple[Any, ...]:
+        return (items,) if isinstance(items, str) else tuple(items)
+
+    is_model = isinstance(address, str) and (is_file(address) or not {".", ":"} & set(address))
+    found = None if is_model and (statement is not None or steps is not None) else claim(address)
     check = Check(
-        found.model,
+        find_model(str(address)) if found is None else found.model,
         found,
         formula=formula,
         latex=latex,
         statement=statement,
+        steps=None if steps is None else listed(steps),
+        pde=pde,
         where=where or {},
-        assume=assumptions,
+        assume=listed(assume),
         greek=greek,
+        symbols=listed(symbols),
+        measure=measure or {},
+        numeraire=numeraire,
+        hint=hint or {},
     )
     return run_check(check, timeout)

@@ -36,7 +36,9 @@ class BivariateNormal(Special):
         """For SymPy's evalf and lambdify. The kernels have methods of their own, with error bounds."""
 
         def slope(angle: Any) -> Any:
-            return mpmath.exp((a * b * mpmath.sin(angle) - (a * a + b * b) / 2) / mpmath.cos(angle) ** 2)
+            return mpmath.exp(
+                (a * b * mpmath.sin(angle) - (a * a + b * b) / 2) / mpmath.cos(angle) ** 2
+            )
 
         excess = mpmath.quad(slope, mpmath.linspace(0, mpmath.asin(rho), 9)) / (2 * mpmath.pi)
         return mpmath.ncdf(a) * mpmath.ncdf(b) + excess
