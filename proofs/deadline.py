@@ -21,9 +21,12 @@ def deadline(seconds: float) -> Iterator[None]:
         and threading.current_thread() is threading.main_thread()
         and signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
     )
+    has_rung = False
 
     def ring(*_: Any) -> None:
+        nonlocal has_rung
         if has_alarm:
+            has_rung = True
             raise OutOfTime
 
     if has_alarm:
@@ -32,6 +35,10 @@ def deadline(seconds: float) -> Iterator[None]:
     try:
         with time_limit(seconds):
             yield
+    except Exception:
+        if has_rung:  # in a callback from C, the interruption comes out as another error
+            raise OutOfTime from None
+        raise
     finally:
         if has_alarm:
             has_alarm = False

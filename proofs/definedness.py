@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from itertools import chain
 
@@ -24,15 +24,17 @@ Resolver = Callable[[sp.Basic], sp.Basic]  # puts in the claims
 
 
 def where_defined(
-    verdict: Verdict, formula: Formula, resolve: Resolver, case: Case, ledger: Ledger
+    verdict: Verdict, formula: Formula, resolve: Resolver, case: Case, ledger: Ledger, excusable: Collection[str] = ("!=", ">=", ">")
 ) -> Verdict:
     """Keep "proved" if each divisor, root and logarithm is safe, or is one the result needs.
 
     Cancelling q/q hides that the formula says nothing at q = 0. The 1/r of an annuity is
-    different: the reduced form has it too, and the verdict names it.
+    different: the reduced form has it too, and the verdict names it. `excusable` says for which
+    kinds of guard that is enough.
     """
     for guard in formula.guards:
-        if not _is_harmless(guard, resolve, case, ledger):
+        record = ledger if guard.condition.rel_op in excusable else Ledger()
+        if not _is_harmless(guard, resolve, case, record):
             needed = as_text(guard.condition)
             return _doubted(
                 verdict,

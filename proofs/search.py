@@ -19,7 +19,7 @@ from derive.algebra.case import Case, conjuncts
 from derive.algebra.failures import check_time
 from derive.domain import without
 from derive.errors import InputError
-from derive.functions import substitute
+from derive.functions import Special, expand_named, substitute
 from numeric.balls import Number, as_ball, enclose, is_finite
 from numeric.digits import as_decimal, as_float
 from numeric.exact import Point, holds_at
@@ -185,10 +185,18 @@ def _point(
     return point
 
 
+@lru_cache(maxsize=256)
+def _is_estimated(expr: sp.Expr) -> bool:
+    """Whether its error is only an estimate, which can refute nothing."""
+    return any(getattr(part, "is_estimated", False) for part in expand_named(expr).atoms(Special))
+
+
 def separation(
     expected: sp.Expr, found: sp.Expr, point: Point, bits: int
 ) -> tuple[float, Number, Number] | None:
     """The relative gap if the two values certainly differ, zero if they overlap, None if undefined."""
+    if _is_estimated(expected) or _is_estimated(found):
+        return None
     left, right = enclosure(expected, point, bits), enclosure(found, point, bits)
     if not (is_finite(left) and is_finite(right)):
         return None

@@ -32,7 +32,7 @@ from proofs.formulas import agreement, as_read
 from proofs.inequalities import Goal, show
 from proofs.ledger import Ledger
 from proofs.limits import INFINITIES
-from proofs.search import Counterexample, find_difference
+from proofs.search import Counterexample, find_difference, points
 from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 from proofs.violations import Hunt
 
@@ -89,7 +89,7 @@ def judge_statement(
         verdict = judge.whole(statement.expr, case)
         verdict = replace(verdict, provided=(*verdict.provided, *smooth) if verdict else ())
         if verdict:
-            verdict = where_defined(verdict, statement, judge.resolver(case), case, judge.ledger)
+            verdict = judge.defined(verdict, statement, case)
         used = [claim for claim in judge.claims if claim not in calculus.stand_ins]
         verdict = resting_on(verdict, used)
     except (NoClosedForm, Undecidable) as reason:
@@ -117,12 +117,26 @@ class _Judge:
         names = [*setting.model.parameters, *(n for c in self.claims for n in c.vocabulary)]
         self.order = list(dict.fromkeys(names))
 
-    def resolver(self, case: Case) -> Callable[[sp.Basic], sp.Basic]:
-        return lambda expr: _example(self.calculus.value(expr, case.conditions))[0]
+    def defined(self, verdict: Verdict, statement: Formula, case: Case) -> Verdict:
+        """Only a claim can bring a root or a logarithm whose argument has no known sign."""
+
+        def resolve(expr: sp.Basic) -> sp.Basic:
+            return _example(self.calculus.value(expr, case.conditions))[0]
+
+        excusable = ["!=", *[">="] * bool(self.claims)]
+        excusable += [">"] * bool(self.claims and isinstance(statement.expr, sp.Eq))
+        if next(points(self._searched(case), (), 200), None) is None:
+            verdict = replace(verdict, notes=("No point was found that meets the assumptions.",))
+        return where_defined(verdict, statement, resolve, case, self.ledger, excusable)
 
     def whole(self, statement: sp.Basic, case: Case, name: str = "") -> Verdict:
         if statement in (sp.true, sp.false):  # SymPy settles `x > 0 or x <= 0` as it is read
             statement = compare(1, "==", int(bool(statement)))
+        for choice in (c for c in case.conditions if isinstance(c, sp.Or)):
+            rest = [condition for condition in case.conditions if condition is not choice]
+            options = [Case([*rest, option]) for option in choice.args]
+            if options := [option for option in options if not option.is_empty()]:
+                return joined([self.whole(statement, option, name) for option in options])
         if isinstance(statement, sp.And):
             parts = [self.whole(part, case, _short(part)) for part in statement.args]
             return joined(parts)

@@ -55,12 +55,16 @@ class Hunt:
         return self.confirmed()
 
     def on_edges(self) -> Counterexample | None:
-        """Try where a weak assumption is an equality, where a symbol is 0, and where the sides meet."""
+        """Try the ends of weak assumptions, the zeros of symbols and factors, and each branch."""
         weak = [c.args for c in self.conditions if isinstance(c, sp.LessThan | sp.GreaterThan)]
         zeros = [(symbol, 0) for symbol in sorted(self.symbols, key=str)]
-        meeting = [(self.left, self.right)] * (sp.count_ops(self.left - self.right) < 30)
-        for a, b in [] if self.is_slow else weak + zeros + meeting:
-            if example := self.sample(15, [compare(a, "==", b)]):
+        gap = self.left - self.right
+        factors = sp.Mul.make_args(sp.factor(gap)) if _is_small(gap) else ()
+        zeros += [(factor.as_base_exp()[0], 0) for factor in factors if factor.free_symbols]
+        regions = [compare(a, "==", b) for a, b in weak + zeros]
+        regions += sorted(gap.atoms(sp.And, sp.Rel), key=sp.default_sort_key)[:12]
+        for region in [] if self.is_slow else regions:
+            if example := self.sample(15, [region]):
                 return example
         return None
 
@@ -131,3 +135,8 @@ def _nudged(point: Point, symbol: sp.Symbol, rng: random.Random) -> fmpq:
         value = as_float(rng.choice(list(point.values())))
     step = rng.gauss(0, rng.choice((0.02, 0.1, 0.5)))
     return decimal(value * math.exp(step) if value else step, 4)
+
+
+def _is_small(expr: sp.Expr) -> bool:
+    powers = all(power.exp.is_Integer and abs(power.exp) < 9 for power in expr.atoms(sp.Pow))
+    return powers and not expr.has(sp.Function) and sp.count_ops(expr) < 20

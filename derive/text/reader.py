@@ -149,6 +149,8 @@ class Reader:
         tree, text = source.tree, source.text
         whole = Walk(self, text, expand=True)
         expr = whole.node(tree)
+        if not all(map(expr.has, whole.binders)):
+            raise InputError("a limit or an integral cancels out, which hides whether it exists")
         if not whole.used:
             return Formula(expr, tuple(whole.guards), expr)
         return Formula(

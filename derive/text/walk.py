@@ -19,7 +19,7 @@ from derive.text import limits
 from derive.text.grammar import BESIDE
 from derive.text.guards import Guard, moved, negation, power_conditions
 from derive.text.limits import located, too_large
-from derive.text.operators import Drift, Integral, Ito, Limit, Unknown
+from derive.text.operators import Binder, Drift, Integral, Ito, Limit, Unknown
 
 if TYPE_CHECKING:
     from derive.text.reader import Reader
@@ -60,6 +60,7 @@ class Walk:
         self.guards: dict[Guard, None] = {}
         self.used: dict[sp.Symbol, sp.Expr] = {}
         self._within: tuple[sp.Basic, ...] = ()
+        self.binders: set[sp.Expr] = set()
         self._depth = 0
 
     def node(self, tree: Any) -> Any:
@@ -101,6 +102,7 @@ class Walk:
                 self.guards |= {
                     Guard(g.condition, self._within + g.within): None for g in formula.guards
                 }
+                self.binders |= formula.expr.atoms(Binder)
                 return formula.expr if self.expand else sp.Symbol(spelling)
             if spelling in reader.known:
                 return reader.known[spelling]
@@ -259,7 +261,8 @@ class Walk:
                         self.guards[
                             Guard(substitute(guard.condition, bound), (*self._within, *within))
                         ] = None
-        return (Limit if token == "limit" else Integral)(f, x, *ends)
+        self.binders.add(found := (Limit if token == "limit" else Integral)(f, x, *ends))
+        return found
 
     def _end(self, tree: Any) -> sp.Expr:
         """A value, or an infinity."""
