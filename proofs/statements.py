@@ -14,7 +14,7 @@ from derive.claim import Claim
 from derive.definitions import Contract
 from derive.domain import require_consistent
 from derive.errors import InputError, NoClosedForm
-from derive.functions import Diff, substitute
+from derive.functions import Diff, Ref, substitute
 from derive.model import Model
 from derive.problem import Problem
 from derive.text.guards import negation
@@ -125,6 +125,13 @@ class _Judge:
 
         excusable = ["!=", *[">="] * bool(self.claims)]
         excusable += [">"] * bool(self.claims and isinstance(statement.expr, sp.Eq))
+        usual = self.calculus.needs(sp.Tuple(*statement.expr.atoms(Ref)))
+        moved = [c for c in self.calculus.needs(statement.expr) if c not in usual]
+        if moved:  # a claim at other parameters is meant only where those are in its domain
+            stated = Case(map(resolve, [*self.setting.model.conditions, *self.setting.assumptions]))
+            stated = stated.assuming(*(c for c in usual if c in case.conditions))
+            unstated = [c for c in map(resolve, moved) if not stated.implies(c)]
+            verdict = replace(verdict, provided=(*verdict.provided, *unstated))
         if next(points(self._searched(case), (), 200), None) is None:
             verdict = replace(verdict, notes=("No point was found that meets the assumptions.",))
         return where_defined(verdict, statement, resolve, case, self.ledger, excusable)
