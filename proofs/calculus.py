@@ -19,8 +19,9 @@ from derive.errors import InputError
 from derive.functions import At, Diff, Ref, rebuild, substitute
 from derive.measure import girsanov
 from derive.model import Model
+from derive.poisson import INDEX, PoissonMean, poisson_mean
 from derive.process import DRIVER, Process, dt
-from derive.text.operators import Drift, Integral, Ito, Limit, Operator
+from derive.text.operators import Binder, Drift, Integral, Ito, Limit, Operator, Poisson
 from proofs.integrals import integrate
 from proofs.limits import INFINITIES, approach, can_approach
 
@@ -61,7 +62,7 @@ class Calculus:
             inner = [c for c in self.needs(expr.args[0], False) if c not in ended]
             found = [substitute(condition, expr.changes) for condition in inner]
             others = expr.args[1:]
-        elif isinstance(expr, Limit | Integral):
+        elif isinstance(expr, Binder):
             inner = self.needs(expr.args[0], running and isinstance(expr, Limit))
             found, others = without(inner, [expr.args[1]]), expr.args[2:]
         else:
@@ -88,6 +89,8 @@ class Calculus:
             return self._limit(expr, known, reach)
         if isinstance(expr, Integral):
             return self._integral(expr, known, reach)
+        if isinstance(expr, Poisson):
+            return self._poisson(expr, known, reach)
         if isinstance(expr, Ito | Drift):
             return self._ito(expr, known, reach)
         return rebuild(expr, [self.value(part, known, reach) for part in expr.args])
@@ -168,9 +171,7 @@ class Calculus:
         ends = [substitute(end, outer) for end in (low, high)]
         if _is_ordered(ends[0], ends[1], Case(inner)):
             inner += between(x, *ends)
-        for condition in self.needs(f, False):
-            if condition.has(x) and not Case(inner).implies(condition):
-                raise Undecidable("an integral may leave the domain of a claim")
+        self._require_inside(f, x, inner)
         found = substitute(self.value(f, inner, "stopped"), {x: bound, outer[x]: x})
         try:
             if found.has(Integral):
@@ -179,6 +180,22 @@ class Calculus:
         except Undecidable as reason:
             self.obstacles.append(str(reason))
             return Integral(found, bound, low, high)
+
+    def _require_inside(self, f: sp.Expr, x: sp.Symbol, known: Conditions) -> None:
+        if not all(Case(known).implies(c) for c in self.needs(f, False) if c.has(x)):
+            raise Undecidable(f"{x} may take a claim out of its domain")
+
+    def _poisson(self, series: Poisson, known: Conditions, reach: Reach) -> sp.Expr:
+        f, j, mean = series.args
+        outer, mean = without(known, [j]), self.value(mean, known, reach)
+        inner = [*outer, compare(j, ">=", 0)]
+        self._require_inside(f, j, inner)
+        if not Case(known).implies(compare(mean, ">=", 0)):
+            raise Undecidable("the mean of a Poisson series may be negative")
+        found = poisson_mean(substitute(self.value(f, inner, "stopped"), {j: INDEX}), mean, outer)
+        if isinstance(found, PoissonMean):
+            found.majorant()  # so it converges
+        return found
 
     def _ito(self, node: Operator, known: Conditions, reach: Reach) -> sp.Expr:
         (f,), process = node.args, self.process
@@ -243,7 +260,7 @@ def _with_dates(expr: sp.Expr, dates: Mapping[sp.Symbol, sp.Symbol]) -> sp.Expr:
         pairs = [part for x, a in expr.changes.items() for part in (x, _with_dates(a, dates))]
         if not expr.args[0].has(*dates):
             return At(expr.args[0], *pairs)
-    if isinstance(expr, At | Diff | Limit | Integral) and expr.has(Ref):
+    if isinstance(expr, At | Diff | Binder) and expr.has(Ref):
         raise Undecidable("it is not clear whether the maturity here is a date or the time left")
     if expr in dates:
         return dates[expr]

@@ -24,7 +24,12 @@ Resolver = Callable[[sp.Basic], sp.Basic]  # puts in the claims
 
 
 def where_defined(
-    verdict: Verdict, formula: Formula, resolve: Resolver, case: Case, ledger: Ledger, excusable: Collection[str] = ("!=", ">=", ">")
+    verdict: Verdict,
+    formula: Formula,
+    resolve: Resolver,
+    case: Case,
+    ledger: Ledger,
+    excusable: Collection[str] = ("!=", ">=", ">"),
 ) -> Verdict:
     """Keep "proved" if each divisor, root and logarithm is safe, or is one the result needs.
 

@@ -78,10 +78,14 @@ def differs(claim, mutant, point):
 def sample(claim, rng):
     """Random points of the domain, drawn with no help from the judge's own search."""
     conditions = claim.case.conditions
-    symbols = sorted(claim.formula.free_symbols.union(*(c.free_symbols for c in conditions)), key=str)
+    symbols = sorted(
+        claim.formula.free_symbols.union(*(c.free_symbols for c in conditions)), key=str
+    )
     found = []
     for _ in range(3000):
-        point = {x: fmpq(rng.randint(1, 2000 if x.name[0].isupper() else 700), 1000) for x in symbols}
+        point = {
+            x: fmpq(rng.randint(1, 2000 if x.name[0].isupper() else 700), 1000) for x in symbols
+        }
         point |= {p.symbol: fmpq(rng.randint(1, 9)) for p in claim.parameters if p.kind == "count"}
         if all(holds_at(condition, point) for condition in conditions):
             found.append(point)

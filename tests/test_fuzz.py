@@ -51,7 +51,16 @@ def grown(leaves, *shapes):
 
 FORMULAS = grown(
     "x y T h 0 1 2 -1 0.5 e pi",
-    *("({} + {})", "({} - {})", "{}*{}", "({})/({})", "({})^({})", "sqrt({})", "log({})", "exp({})"),
+    *(
+        "({} + {})",
+        "({} - {})",
+        "{}*{}",
+        "({})/({})",
+        "({})^({})",
+        "sqrt({})",
+        "log({})",
+        "exp({})",
+    ),
     *("N({})", "n({})", "Ninv({})", "erf({})", "abs({})", "max({}, {})", "diff({}, x)"),
     *("({} if {} < {} else 1)", "({} if x > 0 and {} == {} else y)", "limit({}, x, {})"),
     *("integral({}, y, {}, {})", "limit({}, T, inf)"),
@@ -100,7 +109,9 @@ def test_a_damaged_model_file_is_read_or_refused(text, rng):
     for _ in range(rng.randint(1, 2)):
         place = rng.randrange(len(lines))
         key = rng.choice([lines[place].partition("=")[0], rng.choice(KEYS)])
-        lines[place : place + rng.randint(0, 1)] = rng.choice([[], *[[f"{key} = {rng.choice(VALUES)}"]] * 4])
+        lines[place : place + rng.randint(0, 1)] = rng.choice(
+            [[], *[[f"{key} = {rng.choice(VALUES)}"]] * 4]
+        )
     try:
         assert all(check.label for check in _load("fuzz.toml", "\n".join(lines)).checks)
     except InputError as error:
@@ -112,8 +123,10 @@ UNARY = [sp.exp, N, n, lambda a: sp.log(a**2 + p), lambda a: sp.sqrt(a**2), lamb
 BINARY = [sp.Add, sp.Mul, larger, lambda a, b: a / (b**2 + 1), lambda a, b: a - b]
 EXPRESSIONS = st.recursive(
     st.sampled_from([x, y, p, sp.sqrt(p), sp.log(p), sp.S(2), sp.Rational(-1, 3)]),
-    lambda parts: st.builds(lambda f, a: f(a), st.sampled_from(UNARY), parts)
-    | st.builds(lambda f, a, b: f(a, b), st.sampled_from(BINARY), parts, parts),
+    lambda parts: (
+        st.builds(lambda f, a: f(a), st.sampled_from(UNARY), parts)
+        | st.builds(lambda f, a, b: f(a, b), st.sampled_from(BINARY), parts, parts)
+    ),
     max_leaves=6,
 )
 NUMBERS = st.integers(-25, 25).map(lambda k: fmpq(k, 10))
@@ -134,7 +147,9 @@ def test_the_normal_form_keeps_values_slopes_and_signs(expr, point):
         written = tidy(expr, Case(DOMAIN))
     except Undecidable:
         return
-    leaf, form = next(pair for pair in leaves if all(holds_at(c, point) for c in pair[0].conditions))
+    leaf, form = next(
+        pair for pair in leaves if all(holds_at(c, point) for c in pair[0].conditions)
+    )
     assert not is_apart(leaf.space.plain(form), expr, point)
     assert not is_apart(written, expr, point)
     if not expr.has(sp.Max):
@@ -149,7 +164,9 @@ def test_the_sign_prover_is_right_with_no_search_to_stop_it(left, right, points)
     gap, sign = left - right, 0
     with pytest.MonkeyPatch.context() as patch, suppress(OutOfTime), time_limit(0.3):
         patch.setattr(inequalities, "_seems_false", lambda *_: False)
-        sign = inequalities.show(gap, Case(DOMAIN), inequalities.Goal(inequalities.Sign.POSITIVE, 2))
+        sign = inequalities.show(
+            gap, Case(DOMAIN), inequalities.Goal(inequalities.Sign.POSITIVE, 2)
+        )
     for point in points if sign else ():
         value = enclose(gap, point, 300)
         assert not value < 0 and not (sign == 2 and value == 0)

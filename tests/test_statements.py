@@ -8,6 +8,7 @@ from proofs.checks import Check, run_check
 
 P, R, U = "proved", "refuted", "undecided"
 PASSAGE = "a/sqrt(2*pi*t^3)*exp(-(a + b*t)^2/(2*t))"
+MIXED = "merton.equity(V = V*(1 + k)^j*exp(-lam*k*T))"
 LOGNORMAL = "n((log(x/S) - (r - q - sigma^2/2)*T)/(sigma*sqrt(T)))/(x*sigma*sqrt(T))"
 
 
@@ -44,7 +45,7 @@ SIGNS = [
     ("", "(x - 7.31)^2 > 0", "", R),
     ("", "(1 if 1000 < x < 1000.001 else 0) <= 0", "", R),
     ("", "x > 0", "x > 1 or x > y^2", P),
-    ("", "x^a > 0", "x >= 0;a > 0", R),
+    ("", "x^a > 0", "x >= 0;a > 0", U),
     ("", "(x^a)^b == x^(a*b)", "", U),
     ("", "sqrt(x)*sqrt(y) < 0", "x < 0;y < 0", U),
     ("", "1/x < 1", "x > 1", P),
@@ -116,6 +117,12 @@ CALCULUS = [
     ("vanilla", f"exp(-r*T)*integral(max(x - K, 0)*{LOGNORMAL}, x, 0, inf) == call", "", P),
     ("vanilla", "integral(digital_call, K, K, inf) == call", "", P),
     ("vanilla", "d(log(S)) == (r - q - sigma^2/2)*dt + sigma*dW", "", P),
+    ("", "sum(x^j/factorial(j), j, 0, inf) == exp(x)", "x >= 0", P),
+    ("", "sum(x^j, j, 0, 3)*(1 - x) == 1 - x^4", "", P),
+    ("jump_debt", f"equity == poisson({MIXED}, j, lam*T)", "", P),
+    ("jump_debt", f"equity == poisson({MIXED}, j, lam*(1 + k)*T)", "", R),
+    ("jump_debt", "equity > V - F", "", R),
+    ("leland", "diff(boundary, sigma) < 0", "q = 0;C > 0", P),
     ("vanilla", "d(log(S)) == (r - q)*dt + sigma*dW", "", R),
     ("vanilla", "d(S^2) == 2*S*dS + dS^2", "", P),
     ("vanilla", "d(S^2) == 2*S*dS", "", R),

@@ -160,6 +160,8 @@ class _Parser(Scanner):
 
     def power(self) -> Tree:
         base = self.atom()
+        if match := self.take("!"):
+            base = _call("factorial", match.start(), base)
         if match := self.take(r"\^\s*(\+|\{\s*\+\s*\})"):
             return _call("max", match.start(), base, _number("0", match.start()))
         return self.raised(base, self.exponent())
@@ -251,6 +253,8 @@ class _Parser(Scanner):
             return self.cases()
         if self.take(r"\\int" + _END):
             return self.integral(place)
+        if self.take(r"\\sum\s*_\s*\{"):
+            return self.series(place)
         if self.take(r"\\lim\s*_\s*\{"):
             return self.limit(place)
         upright = rf"\\(?:operatorname|mathrm|text)\s*\{{({_FUNCTIONS})\}}"
@@ -359,6 +363,14 @@ class _Parser(Scanner):
         if not self.take(_DIFFERENTIAL):
             raise self.error("an integral must end in its differential, such as dx")
         return _call("integral", place, body, self.variable(), ends["_"], ends["^"])
+
+    def series(self, place: int) -> Tree:
+        j = self.variable()
+        low = self.sum() if self.take("=") else None
+        if low is None or not self.take(r"\}\s*\^"):
+            raise self.error("a sum needs its two ends", place)
+        high = self.argument()
+        return _call("sum", place, self.product(), j, low, high)
 
     def limit(self, place: int) -> Tree:
         x, arrow = self.variable(), self.take(r"\\(to|rightarrow|downarrow|uparrow)" + _END)

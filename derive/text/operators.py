@@ -55,6 +55,24 @@ class Integral(Binder):
         return rf"\int_{{{a}}}^{{{b}}} {body}\,d{x}"
 
 
+class Poisson(Binder):
+    """Poisson(f, j, mean): the mean of f when j has a Poisson distribution."""
+
+    word = "poisson"
+
+    def _typeset(self, *arguments: str) -> str:
+        f, j, mean = arguments
+        return (
+            rf"\sum_{{{j}=0}}^{{\infty}} \mathrm{{Po}}\!\left({j}; {mean}\right) \left[{f}\right]"
+        )
+
+
+class Factorial(Operator):
+    """It stands only under an infinite sum, which becomes a Poisson mean as it is read."""
+
+    word = "factorial"
+
+
 class Ito(Operator):
     word = "d"
 

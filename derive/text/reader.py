@@ -19,6 +19,7 @@ from derive.text import limits
 from derive.text.grammar import Parsed, names_in, parse, plain_spelling
 from derive.text.guards import Guard, guards_of
 from derive.text.limits import too_large
+from derive.text.operators import Factorial
 from derive.text.walk import Walk, digits_in, spelled
 
 _RELATIONS = {"=": "==", "≤": "<=", "≥": ">=", "\\le": "<=", "\\ge": ">="}
@@ -78,6 +79,7 @@ class Reader:
             self._require_free(name)
         self._defined: dict[str, Formula] = {}
         self.defaults: set[str] = set()  # definitions that a formula's own may replace
+        self.indices: set[sp.Symbol] = set()  # of sums, so whole and not negative
         self._open: list[str] = []
         self._sizes: dict[sp.Basic, tuple[int, int]] = {}
 
@@ -151,6 +153,10 @@ class Reader:
         expr = whole.node(tree)
         if not all(map(expr.has, whole.binders)):
             raise InputError("a limit or an integral cancels out, which hides whether it exists")
+        if expr.has(Factorial) and not self._open:
+            raise InputError(
+                "the factorial of an index may only divide the term of an infinite sum"
+            )
         if not whole.used:
             return Formula(expr, tuple(whole.guards), expr)
         return Formula(

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from derive.algebra.case import compare
-from derive.algebra.pieces import between
+from derive.algebra.case import Case, compare
 from derive.errors import InputError, unknown
-from derive.functions import At, Diff, N, Ninv, Ref, cases, larger, n, smaller, substitute
+from derive.functions import At, Diff, N, Ninv, Ref, cases, larger, n, smaller
 from derive.greeks import MAX_ORDER
 from derive.text import limits
+from derive.text.calculus import OPERATORS, read_operator
 from derive.text.grammar import BESIDE
 from derive.text.guards import Guard, moved, negation, power_conditions
 from derive.text.limits import located, too_large
-from derive.text.operators import Binder, Drift, Integral, Ito, Limit, Unknown
+from derive.text.operators import Binder, Unknown
 
 if TYPE_CHECKING:
     from derive.text.reader import Reader
@@ -35,7 +35,6 @@ _UNARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     "abs": lambda x: larger(x, -x),
 }
 FUNCTIONS = [*_UNARY, "exp", "log", "ln", "sqrt", "max", "min", "diff"]
-OPERATORS = {"limit": (3, 4), "integral": (4,), "d": (1,), "ito": (1,), "drift": (1,)}
 INFINITY = ("inf", "infinity")
 CONSTANTS = {"pi": sp.pi, "e": sp.E}
 
@@ -59,7 +58,7 @@ class Walk:
         self.reader, self.text, self.expand = reader, text, expand
         self.guards: dict[Guard, None] = {}
         self.used: dict[sp.Symbol, sp.Expr] = {}
-        self._within: tuple[sp.Basic, ...] = ()
+        self.within: tuple[sp.Basic, ...] = ()
         self.binders: set[sp.Expr] = set()
         self._depth = 0
 
@@ -67,31 +66,34 @@ class Walk:
         self._depth += 1
         if self._depth > 2 * limits.MAX_NESTING:
             raise too_large("levels of nesting", limits.MAX_NESTING)
-        result = self.reader.checked(getattr(self, f"_{tree.data}")(*tree.children))
+        try:
+            result = self.reader.checked(getattr(self, f"_{tree.data}")(*tree.children))
+        except TypeError:  # SymPy meets a value that is not real as it tidies a conditional
+            raise self.error(tree, "this expression cannot be formed") from None
         self._depth -= 1
         return result
 
     def value(self, tree: Any) -> sp.Expr:
         result = self.node(tree)
         if not isinstance(result, sp.Expr):
-            raise self._at(tree, "a comparison stands where a value is needed")
+            raise self.error(tree, "a comparison stands where a value is needed")
         return result
 
     def truth(self, tree: Any) -> sp.Basic:
         result = self.node(tree)
         if isinstance(result, sp.Expr):
-            raise self._at(tree, "a value stands where a comparison is needed")
+            raise self.error(tree, "a value stands where a comparison is needed")
         return result
 
-    def _at(self, tree: Any, problem: str) -> InputError:
+    def error(self, tree: Any, problem: str) -> InputError:
         token: Any = tree if isinstance(tree, str) else next(tree.scan_values(lambda _: True))
         return located(problem, self.text, token.start_pos)
 
     def _require(self, condition: sp.Rel, place: Any, problem: str) -> None:
         if not condition.lhs.is_Rational:
-            self.guards[Guard(condition, self._within)] = None
+            self.guards[Guard(condition, self.within)] = None
         elif not sp.Rel(condition.lhs, 0, condition.rel_op):
-            raise self._at(place, problem)
+            raise self.error(place, problem)
 
     def lookup(self, name: str) -> sp.Expr:
         reader = self.reader
@@ -100,7 +102,7 @@ class Walk:
                 formula = reader.definition(spelling)
                 self.used |= {**formula.definitions, sp.Symbol(spelling): formula.short}
                 self.guards |= {
-                    Guard(g.condition, self._within + g.within): None for g in formula.guards
+                    Guard(g.condition, self.within + g.within): None for g in formula.guards
                 }
                 self.binders |= formula.expr.atoms(Binder)
                 return formula.expr if self.expand else sp.Symbol(spelling)
@@ -112,12 +114,19 @@ class Walk:
             return CONSTANTS[spelled(name)[-1]]
         raise unknown("name", name, [*reader.known, *reader.where])
 
+    def binding(self, tree: Any, token: Any) -> sp.Symbol:
+        """The variable of a limit, an integral or a sum, which needs no declaration."""
+        if tree.data == "name" and not self.reader.knows(name := str(tree.children[0])):
+            name = spelled(name)[:2][-1]
+            self.reader.known[name] = sp.Symbol(name)
+        return self.variable(token, self.value(tree))
+
     def _name(self, token: Any) -> sp.Expr:
         is_known = self.reader.knows(token) or "." in token or spelled(token)[-1] in CONSTANTS
         if token.type == "LATEX" and not is_known:
             problem = unknown("name", str(token), [*self.reader.known, *self.reader.where])
             head, _, advice = str(problem).partition(". ")
-            raise InputError(f"{self._at(token, head.rstrip('.'))}\n{advice}".rstrip())
+            raise InputError(f"{self.error(token, head.rstrip('.'))}\n{advice}".rstrip())
         return self.lookup(str(token))
 
     def _number(self, token: Any) -> sp.Expr:
@@ -137,7 +146,7 @@ class Walk:
         factors, divided, digits = [self.value(first)], False, 0.0
         for operator, operand in zip(rest[::2], rest[1::2], strict=True):
             if operator == BESIDE and divided:
-                raise self._at(operator, "a product after a division is ambiguous; add brackets")
+                raise self.error(operator, "a product after a division is ambiguous; add brackets")
             divided = operator == "/"
             factor = self.value(operand)
             if divided:
@@ -159,7 +168,8 @@ class Walk:
             raise too_large("on an exponent", limits.MAX_POWER)
         if abs(whole) * digits_in(base.as_coeff_Mul(rational=True)[0]) > limits.MAX_NUMBER_DIGITS:
             raise too_large("digits in a number", limits.MAX_NUMBER_DIGITS)
-        for condition in power_conditions(base, exponent):
+        is_count = exponent in self.reader.indices
+        for condition in () if is_count else power_conditions(base, exponent):
             self._require(condition, place, "this power has no real value")
         return base**exponent
 
@@ -181,14 +191,14 @@ class Walk:
         arguments = [self.value(tree) for tree in trees]
         if name in ("max", "min", "diff"):
             if len(arguments) < 2:
-                raise self._at(token, f"{name} needs at least two arguments")
+                raise self.error(token, f"{name} needs at least two arguments")
             return (
                 self._diff(token, *arguments)
                 if name == "diff"
                 else (larger if name == "max" else smaller)(*arguments)
             )
         if len(arguments) != 1:
-            raise self._at(token, f"{name} takes one argument")
+            raise self.error(token, f"{name} takes one argument")
         (x,) = arguments
         if name in ("log", "ln"):
             self._require(
@@ -204,78 +214,49 @@ class Walk:
         name = str(token)
         is_taken = name in self.reader.known or name in self.reader.where
         if name in OPERATORS and self.reader.operators and not is_taken:
-            return self._operator(token, trees)
+            return read_operator(self, token, trees)
         pairs = [tree.children for tree in trees if tree.data == "comparison"]
         if len(pairs) == len(trees) and all(len(pair) == 3 and pair[1] == "=" for pair in pairs):
             changes = [
                 part
                 for x, _, a in pairs
-                for part in (self._variable(token, self.value(x)), self.value(a))
+                for part in (self.variable(token, self.value(x)), self.value(a))
             ]
             if len(set(changes[::2])) < len(pairs):
-                raise self._at(token, "a parameter is set twice")
-            inner, guards = self._apart(lambda: self.lookup(name))
+                raise self.error(token, "a parameter is set twice")
+            inner, guards = self.apart(lambda: self.lookup(name))
             for guard in guards:
                 condition, *within = (moved(c, changes) for c in (guard.condition, *guard.within))
-                self.guards[Guard(condition, (*self._within, *within))] = None
+                self.guards[Guard(condition, (*self.within, *within))] = None
             return At(inner, *changes)
         if isinstance(function := self.reader.known.get(name), Unknown):
             if len(trees) != len(function.args):
-                raise self._at(token, f"{name} takes {len(function.args)} argument(s)")
+                raise self.error(token, f"{name} takes {len(function.args)} argument(s)")
             return function.func(*map(self.value, trees))
         if self.reader.knows(name):
-            raise self._at(token, f"'{name}' is not a function; for a product write {name}*(…)")
+            raise self.error(token, f"'{name}' is not a function; for a product write {name}*(…)")
         raise unknown("function", name, FUNCTIONS)
 
-    def _apart(self, read: Callable[[], sp.Expr]) -> tuple[sp.Expr, list[Guard]]:
+    def apart(self, read: Callable[[], sp.Expr]) -> tuple[sp.Expr, list[Guard]]:
         """An expression, and its guards, which the caller must pass on."""
-        outside = self.guards, self._within
-        self.guards, self._within = {}, ()
+        outside = self.guards, self.within
+        self.guards, self.within = {}, ()
         found = read(), list(self.guards)
-        self.guards, self._within = outside
+        self.guards, self.within = outside
         return found
 
-    def _operator(self, token: Any, trees: tuple[Any, ...]) -> sp.Expr:
-        if len(trees) not in OPERATORS[token]:
-            raise self._at(token, f"{token} takes {OPERATORS[token][0]} argument(s)")
-        if len(trees) == 1:
-            return (Drift if token == "drift" else Ito)(self.value(trees[0]))
-        body, variable, *rest = trees
-        if variable.data == "name" and not self.reader.knows(name := str(variable.children[0])):
-            self.reader.known[spelled(name)[:2][-1]] = sp.Symbol(spelled(name)[:2][-1])
-        x, ends = self._variable(token, self.value(variable)), [*map(self._end, rest)]
-        if token == "limit" and ends[1:] not in ([], [1], [-1]):
-            raise self._at(token, "the side of a limit is 1, from above, or -1")
-        f, guards = self._apart(lambda: self.value(body))
-        for guard in guards:
-            if not sp.Tuple(guard.condition, *guard.within).has(x):
-                self.guards[Guard(guard.condition, (*self._within, *guard.within))] = None
-            elif token == "integral" and guard.condition.rel_op != "!=":
-                bound = {x: sp.Dummy(x.name)}
-                for low, high in (ends, ends[::-1]):
-                    if low is not sp.oo and high is not -sp.oo:
-                        within = (
-                            *between(bound[x], low, high),
-                            *substitute(sp.Tuple(*guard.within), bound),
-                        )
-                        self.guards[
-                            Guard(substitute(guard.condition, bound), (*self._within, *within))
-                        ] = None
-        self.binders.add(found := (Limit if token == "limit" else Integral)(f, x, *ends))
-        return found
-
-    def _end(self, tree: Any) -> sp.Expr:
+    def end(self, tree: Any) -> sp.Expr:
         """A value, or an infinity."""
         if tree.data == "signed":
-            return self._end(tree.children[1]) * (-1 if tree.children[0] == "-" else 1)
+            return self.end(tree.children[1]) * (-1 if tree.children[0] == "-" else 1)
         is_infinite = tree.data == "name" and tree.children[0] in INFINITY
         return (
             sp.oo if is_infinite and not self.reader.knows(tree.children[0]) else self.value(tree)
         )
 
-    def _variable(self, token: Any, x: sp.Expr) -> sp.Expr:
+    def variable(self, token: Any, x: sp.Expr) -> sp.Expr:
         if not x.is_Symbol or isinstance(x, Ref):
-            raise self._at(token, f"{token} needs a parameter, not '{x}'")
+            raise self.error(token, f"{token} needs a parameter, not '{x}'")
         return x
 
     def _diff(self, token: Any, f: sp.Expr, *variables: sp.Expr) -> sp.Expr:
@@ -283,14 +264,14 @@ class Walk:
         for x in variables[1:]:
             order += [order[-1]] * min(x - 1, MAX_ORDER) if x.is_Integer and x > 0 else [x]
         for x in order:
-            f = Diff(f, self._variable(token, x))
+            f = Diff(f, self.variable(token, x))
         if _order(f) > MAX_ORDER:
             raise too_large("on a derivative's order", MAX_ORDER)
         return f
 
     def _comparison(self, *parts: Any) -> sp.Basic:
         has_limit = any(tree.data == "call" and tree.children[0] == "limit" for tree in parts[::2])
-        sides = pairwise(map(self._end if has_limit else self.value, parts[::2]))
+        sides = pairwise(map(self.end if has_limit else self.value, parts[::2]))
         operators = ("==" if operator == "=" else str(operator) for operator in parts[1::2])
         links = [compare(a, operator, b) for (a, b), operator in zip(sides, operators, strict=True)]
         return links[0] if len(links) == 1 else sp.And(*links, evaluate=False)
@@ -302,14 +283,19 @@ class Walk:
         return sp.Or(*map(self.truth, trees), evaluate=False)
 
     def _conditional(self, yes: Any, test: Any, no: Any) -> sp.Expr:
-        condition, outside = self.truth(test), self._within
-        if no.data == "undefined" and condition is sp.false:
-            raise self._at(test, "this case never holds")
-        self._within = (*outside, condition)
+        condition, outside = self.truth(test), self.within
+        if not condition.free_symbols:
+            if Case().implies(condition):
+                return self.value(yes)
+            if Case().implies(negation(condition)):
+                if no.data == "undefined":
+                    raise self.error(test, "no case holds")
+                return self.value(no)
+        self.within = (*outside, condition)
         first = self.value(yes)
-        self._within = (*outside, negation(condition))
+        self.within = (*outside, negation(condition))
         second = sp.nan if no.data == "undefined" else self.value(no)
-        self._within = outside
+        self.within = outside
         rest = (
             [tuple(pair) for pair in second.args]
             if isinstance(second, sp.Piecewise)
