@@ -14,6 +14,7 @@ from derive.algebra.failures import check_time
 from derive.algebra.form import Form
 from derive.algebra.ratio import Ratio
 from derive.algebra.signs import NEGATIVE, NONZERO, POSITIVE, ZERO, of_number, plus
+from derive.algebra.space import Kind
 
 MAX_RELATED, MAX_NORMALS, MAX_LIFTED = 4, 8, 3
 HALF = fmpq(1, 2)
@@ -31,12 +32,14 @@ def _sign(signs: int) -> Sign:
     return Sign.UNKNOWN if signs & NEGATIVE else Sign.NONNEGATIVE if signs & ZERO else Sign.POSITIVE
 
 
-def by_terms(form: Form, case: Case) -> Sign:
+def by_terms(form: Form, case: Case, thorough: bool) -> Sign:
     form = form.lowered()
     if not all(map(case.oracle.is_real, case.space.ratios(form))):
         return Sign.UNKNOWN
     best = _sum_sign(form, case)
-    for rule in (_by_corners, _by_mills_ratio):
+    parts = [part for ratio in case.space.ratios(form) for part in case.space.parts(ratio)]
+    is_slow = any(part.kind is Kind.ROOT and len(part.argument.num) > 2 for part in parts)
+    for rule in (_by_corners, _by_mills_ratio) if thorough or not is_slow else ():
         if best < Sign.POSITIVE and any(normals for _, normals in form.terms):
             best = max(best, rule(form, case))
     return best

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import combinations
 
 import sympy as sp
 
 from derive.algebra.case import Case, compare, conjuncts
-from derive.algebra.failures import Undecidable
+from derive.algebra.failures import Singular, Undecidable
 from derive.algebra.pieces import between
 from derive.algebra.render import by_cases, tidy
 from derive.claim import Claim, Reach
@@ -249,7 +251,19 @@ def _derivative(f: sp.Expr, known: Conditions, *variables: sp.Symbol) -> sp.Expr
         return sp.S.Zero
     if f.has(Integral):
         raise Undecidable("a derivative of an integral that has no closed form")
-    return tidy(f, Case(known), *variables)
+    return _reduced_slope(f, tuple(known), variables)
+
+
+@lru_cache(maxsize=128)
+def _reduced_slope(
+    f: sp.Expr, known: tuple[sp.Basic, ...], variables: tuple[sp.Symbol, ...]
+) -> sp.Expr:
+    case = Case(known)
+    pins = case.solved().pins
+    if pins and not sp.Tuple(*pins, *pins.values()).has(*variables):
+        with suppress(Singular):  # a 0/0 there is left for the limit that comes later
+            return tidy(f, case.solved(), *variables)
+    return tidy(f, case, *variables)
 
 
 def _with_dates(expr: sp.Expr, dates: Mapping[sp.Symbol, sp.Symbol]) -> sp.Expr:

@@ -84,7 +84,7 @@ def _on_leaf(form: Form, leaf: Case, goal: Goal) -> Sign:
     case = unpinned(leaf, expr.free_symbols | moving)
     if len(form.terms) > 1 and _seems_false(expr, case):
         return Sign.UNKNOWN
-    best = by_terms(form, leaf)
+    best = by_terms(form, leaf, goal.thorough)
     goal.methods.extend([TERMS] * bool(best))
     if best >= goal.wanted or not goal.depth or _seems_false(expr, case):
         return best
