@@ -68,12 +68,17 @@ def _eventually(work: Callable[[Case], Result], y: sp.Symbol, case: Case) -> Res
 
 
 def _eventual_sign(gap: sp.Expr, y: sp.Symbol, case: Case) -> int:
-    for order in range(MAX_VANISHING):
-        value = _by_series(gap / sp.sqrt(y) ** order, y, case)
-        if value in INFINITIES:
-            return int(sp.sign(value))
-        if sign := case.sign(case.ratio(value)):
-            return sign
+    near = case.assuming(compare(y, ">", 0))
+    space, form = case.space, near.form(gap).lowered()
+    for exponent in dict.fromkeys([0, *(exponent for exponent, _ in form.terms)]):
+        scaled = space.plain(form * space.exp(-space.arguments[exponent]))
+        with suppress(Undecidable):
+            for order in range(MAX_VANISHING):
+                value = _by_series(scaled / sp.sqrt(y) ** order, y, case)
+                if value in INFINITIES:
+                    return int(sp.sign(value))
+                if sign := case.sign(case.ratio(value)):
+                    return sign
     raise Undecidable(f"the sign of {gap} near its limit is not known")
 
 
