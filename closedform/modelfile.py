@@ -45,6 +45,7 @@ _FILE |= {
     "where": dict,
     "check": list,
     "symbols": list,
+    "figure": list,
 }
 _TERMS = ("maturity", "payoff", "cashflow", "hazard", "asymptote", "discount")
 _CLAIM: dict[str, Any] = dict.fromkeys((*_TERMS, "equals"), FORMULA)
@@ -98,7 +99,7 @@ def _load(name: str, text: str) -> ModelFile:
                 f"it is in format {table['format']}, and this release reads up to {FORMAT}"
             )
         check_shape(table, _FILE)
-        if not table.get("claims") and not table.get("check") and not table.get("state"):
+        if not any(map(table.get, ("claims", "check", "state", "figure"))):
             raise InputError("it has no claims and no checks")
         file = ModelFile(name, table, read_model(table, name))
         for claim in map(file.model.claim, file.model.claim_names):

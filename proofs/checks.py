@@ -27,6 +27,7 @@ from proofs.claims import prove
 from proofs.deadline import deadline
 from proofs.formulas import as_read, judge_formula
 from proofs.printed import judge_printed, judge_quantity
+from proofs.search import counting
 from proofs.statements import Setting, judge_statement
 from proofs.steps import judge_equation, judge_steps
 from proofs.verdict import UNCHECKED, UNDECIDED, Verdict
@@ -127,6 +128,12 @@ class Check:
                 if model in MODULES:
                     with suppress(InputError):  # reading the text reports it
                         yield catalog_claim(f"{model}.{name}")
+
+    def names_of(self, kind: str) -> list[str]:
+        """The parameters of a kind, such as counts, in the check's model and in those it names."""
+        claims = [*self._addressed(), *filter(None, [self.claim])]
+        known = [self.model.parameters, *(claim.vocabulary for claim in claims)]
+        return [name for table in known for name, p in table.items() if p.kind == kind]
 
     def reader(self) -> Reader:
         model = self.model
@@ -247,7 +254,7 @@ def run_check(check: Check, timeout: float | None = None) -> Verdict:
     seconds = checked_timeout(timeout)
     reading, correction = check.read(), check.correction()
     try:
-        with deadline(seconds):
+        with deadline(seconds), counting(check.names_of("count")):
             verdict = _judge(check, reading)
     except OutOfTime:
         verdict = given_up(check, f"No verdict within the timeout of {seconds:g} s.")
@@ -273,6 +280,8 @@ def _judge(check: Check, reading: Reading) -> Verdict:
     claim, setting, formulas = check.claim, reading.setting, reading.formulas
     if check.unchecked is not None:
         return Verdict(check.name, UNCHECKED, notes=(check.unchecked,))
+    if formulas and check.printed is None and check.names_of("list"):
+        return given_up(check, "A claim on a list of dates has no one formula to judge against.")
     if check.steps is not None:
         return judge_steps(setting, formulas)
     if check.statement is not None:

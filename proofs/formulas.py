@@ -21,9 +21,10 @@ from proofs.claims import identity, prove, resting_on, sentence, settle
 from proofs.definedness import where_defined
 from proofs.diagnosis import diagnosed, on_equalities
 from proofs.ledger import Ledger
-from proofs.search import find_difference
+from proofs.search import find_difference, is_estimated
 from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 
+ESTIMATED = "The claim's value is only estimated, not enclosed, so it can refute nothing."
 SAME = "equals the proved closed form"
 
 
@@ -50,7 +51,9 @@ def judge_formula(
     verdict, ledger = Verdict(label, UNDECIDED), Ledger()
     if isinstance(claim.definition, Contract) and not variables and not claim.problem.finish:
         verdict, ledger = _against_problem(claim, found, narrowing, label)
-    if not verdict and reference is not None:
+    if reference is None and verdict.verdict == UNDECIDED and ledger.open:
+        verdict = _by_dropping_a_term(claim, found, narrowing, case, verdict)
+    elif not verdict and reference is not None:
         verdict, ledger = _against_reference(claim, found, reference, case, verdict, ledger, hint)
     elif not verdict and not verdict.obligations:
         verdict = replace(
@@ -98,6 +101,32 @@ def _against_problem(
     return settle(label, ledger, list(claim.vocabulary), THEOREM), ledger
 
 
+def _by_dropping_a_term(
+    claim: Claim, found: sp.Expr, narrowing: list[sp.Basic], case: Case, direct: Verdict
+) -> Verdict:
+    """A right formula plus another solution fails only its growth bound. The rest refutes it."""
+    if {o.name for o in direct.obligations if o.verdict != PROVED} != {"growth bound"}:
+        return direct
+    for total in (factor for factor in sp.Mul.make_args(found) if factor.is_Add):
+        for term in total.args[:12]:
+            rest = found / total * (total - term)
+            if _against_problem(claim, rest, narrowing, "")[0]:
+                example, _ = find_difference(rest, found, [case.conditions], list(claim.vocabulary))
+                if example:
+                    failed = (
+                        o if o.verdict == PROVED else Obligation(o.name, REFUTED)
+                        for o in direct.obligations
+                    )
+                    return replace(
+                        direct,
+                        verdict=REFUTED,
+                        obligations=tuple(failed),
+                        counterexample=example,
+                        correct=rest,
+                    )
+    return direct
+
+
 def _against_reference(
     claim: Claim,
     found: sp.Expr,
@@ -118,7 +147,9 @@ def _against_reference(
     if example is None and direct.verdict != REFUTED:
         same_open = Obligation(SAME, UNDECIDED, ledger.entries[SAME].reason)
         return replace(
-            direct, obligations=(*direct.obligations, same_open), notes=agreement(agreed)
+            direct,
+            obligations=(*direct.obligations, same_open),
+            notes=agreement(agreed) or (ESTIMATED,) * is_estimated(expected),
         ), ledger
     obligations = direct.obligations
     if len(attempted.open) == 1 and len(obligations) > 1:

@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -42,6 +44,7 @@ _TYPICAL = {
     ("k",): ("-0.1", "0.05", "-0.25", "0.2"),
     ("F_junior",): ("5", "3", "10", "8"),
     ("alpha", "loss", "tax", "stake", "p"): ("0.25", "0.05", "0.5", "0.15", "0.8"),
+    ("u",): ("1.1", "1.25", "1.05"),
     ("H",): ("90", "80", "120", "70", "130"),
 }
 _AMOUNTS = ("100", "110", "95", "120", "85", "105", "75", "140")
@@ -57,6 +60,23 @@ class Counterexample:
     found: str
 
 
+_counts: ContextVar[frozenset[str]] = ContextVar("counts", default=frozenset())
+
+
+@contextmanager
+def counting(names: Iterable[str]) -> Iterator[None]:
+    """Inside, the symbols with these names take whole numbers only."""
+    token = _counts.set(frozenset(names))
+    try:
+        yield
+    finally:
+        _counts.reset(token)
+
+
+def is_count(symbol: sp.Symbol) -> bool:
+    return bool(symbol.is_integer) or symbol.name in _counts.get()
+
+
 def decimal(value: float | str, digits: int = 3) -> fmpq:
     return fmpq(
         *Decimal(value if isinstance(value, str) else f"{value:.{digits}g}").as_integer_ratio()
@@ -64,8 +84,8 @@ def decimal(value: float | str, digits: int = 3) -> fmpq:
 
 
 def _draw(symbol: sp.Symbol, rng: random.Random, attempt: int) -> fmpq:
-    if symbol.is_integer:
-        return fmpq(rng.randint(0, 6))
+    if is_count(symbol):
+        return fmpq(rng.randint(0, 8))
     stem = symbol.name.split("_")[0].rstrip("0123456789")
     pool = next((v for names, v in _TYPICAL.items() if {stem, symbol.name} & set(names)), None)
     pool = pool or (_AMOUNTS if symbol.name[0].isupper() else _FRACTIONS)
@@ -157,6 +177,8 @@ def _bounds(conditions: tuple[sp.Basic, ...], free: tuple[sp.Symbol, ...]) -> li
 
 
 def satisfies(point: Point, conditions: list[sp.Basic]) -> bool:
+    if any(is_count(symbol) and value.q != 1 for symbol, value in point.items()):
+        return False
     try:
         return all(holds_at(condition, point) for condition in conditions)
     except InputError:
@@ -186,7 +208,7 @@ def _point(
 
 
 @lru_cache(maxsize=256)
-def _is_estimated(expr: sp.Expr) -> bool:
+def is_estimated(expr: sp.Expr) -> bool:
     """Whether its error is only an estimate, which can refute nothing."""
     return any(getattr(part, "is_estimated", False) for part in expand_named(expr).atoms(Special))
 
@@ -195,7 +217,7 @@ def separation(
     expected: sp.Expr, found: sp.Expr, point: Point, bits: int
 ) -> tuple[float, Number, Number] | None:
     """The relative gap if the two values certainly differ, zero if they overlap, None if undefined."""
-    if _is_estimated(expected) or _is_estimated(found):
+    if is_estimated(expected) or is_estimated(found):
         return None
     left, right = enclosure(expected, point, bits), enclosure(found, point, bits)
     if not (is_finite(left) and is_finite(right)):

@@ -130,9 +130,15 @@ class Verdict:
         if self.corrected is None or not self.corrected:
             steps += self.corrections()
         if self.corrected is not None:
-            steps += [Step("", f"The corrected form is {self.corrected.verdict}.")]
+            steps += [Step("", self.corrected._as_correction())]
             steps += self.corrected.document().steps
         return Document(f"{self.verdict}  {self.headline()}", steps)
+
+    def _as_correction(self) -> str:
+        if self.verdict not in (AGREES, DIFFERS):
+            return f"The corrected form is {self.verdict}."
+        gives = f"gives {self.value}, which " if self.value else ""
+        return f"The corrected quantity {gives}{self.verdict}."
 
     def __repr__(self) -> str:
         return self.document().text(indent="    ")

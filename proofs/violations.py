@@ -22,6 +22,7 @@ from proofs.search import (
     PRECISIONS,
     Counterexample,
     decimal,
+    is_count,
     pins_of,
     points,
     satisfies,
@@ -90,7 +91,7 @@ class Hunt:
         clear = [pair for pair in self.tried if pair[0] > 1e-9]
         starts = sorted(clear, key=lambda pair: pair[0])[:STARTS] + clear[:STARTS]
         for margin, point in [] if self.is_slow else starts:
-            free = [symbol for symbol in point if symbol not in pins and not symbol.is_integer]
+            free = [symbol for symbol in point if symbol not in pins and not is_count(symbol)]
             for _ in range(STEPS * bool(free)):
                 moved = dict(point)
                 for symbol in rng.sample(free, min(len(free), rng.choice((1, 1, 2)))):

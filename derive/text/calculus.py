@@ -8,44 +8,53 @@ import sympy as sp
 
 from derive.algebra.case import compare
 from derive.algebra.pieces import between
-from derive.errors import InputError
-from derive.functions import At, Diff, Ref, substitute
+from derive.functions import Ref, substitute
 from derive.text import limits
-from derive.text.guards import Guard, moved
-from derive.text.operators import Binder, Drift, Factorial, Integral, Ito, Limit, Poisson
+from derive.text.guards import Guard
+from derive.text.operators import (
+    Binomial,
+    Drift,
+    Factorial,
+    Integral,
+    Ito,
+    Limit,
+    Poisson,
+    Root,
+    Sum,
+)
 
 if TYPE_CHECKING:
     from derive.text.walk import Walk
 
 # How many arguments each takes.
-OPERATORS = {"limit": (3, 4), "integral": (4,), "sum": (4,), "poisson": (3,)}
+OPERATORS = {"limit": (3, 4), "poisson": (3,), "binomial": (2,)}
+OPERATORS |= dict.fromkeys(("integral", "sum", "root"), (4,))
 OPERATORS |= dict.fromkeys(("d", "ito", "drift", "factorial"), (1,))
+_BINDERS = {"limit": Limit, "integral": Integral, "root": Root, "poisson": Poisson, "sum": Poisson}
 
 
 def read_operator(walk: Walk, token: Any, trees: tuple[Any, ...]) -> sp.Expr:
     if len(trees) not in OPERATORS[token]:
         raise walk.error(token, f"{token} takes {OPERATORS[token][0]} argument(s)")
+    if token in ("factorial", "binomial"):
+        return _count(*map(walk.value, trees))
     if len(trees) == 1:
-        kind = {"drift": Drift, "factorial": Factorial}.get(token, Ito)
-        return _counted(kind(walk.value(trees[0])))
+        return (Drift if token == "drift" else Ito)(walk.value(trees[0]))
     body, variable, *rest = trees
     x, ends = walk.binding(variable, token), [*map(walk.end, rest)]
     if token == "limit" and ends[1:] not in ([], [1], [-1]):
         raise walk.error(token, "the side of a limit is 1, from above, or -1")
-    is_series = token == "poisson" or (token == "sum" and ends == [0, sp.oo])
-    if token == "sum" and not is_series and not all(end.is_Integer for end in ends):
-        raise walk.error(token, "a sum runs between whole numbers, or from 0 to inf")
-    indices = walk.reader.indices
-    walk.reader.indices = (
-        indices | {x} if is_series or (token == "sum" and ends[0] >= 0) else indices
-    )
+    if token == "sum" and not walk.expand:
+        return Sum(walk.value(body), x, *ends)
+    if token == "sum" and ends != [0, sp.oo]:
+        return _finite_sum(walk, token, body, x, ends)
+    is_series, indices = token in ("poisson", "sum"), walk.reader.indices
+    walk.reader.indices = indices | {x} if is_series else indices
     f, guards = walk.apart(lambda: walk.value(body))
     walk.reader.indices = indices
-    if token == "sum" and not is_series:
-        return _finite_sum(walk, f, guards, x, range(ends[0], ends[1] + 1))
     bound = sp.Dummy(x.name)
     ranges = [[compare(bound, ">=", 0)]] * is_series
-    if token == "integral":
+    if token in ("integral", "root"):
         pairs = [(a, b) for a, b in (ends, ends[::-1]) if a is not sp.oo and b is not -sp.oo]
         ranges = [between(bound, a, b) for a, b in pairs]
     for guard in guards:
@@ -58,36 +67,30 @@ def read_operator(walk: Walk, token: Any, trees: tuple[Any, ...]) -> sp.Expr:
     scale = sp.S.One
     if token == "sum":
         f, ends = _as_poisson(walk, token, f, x)
-        scale = sp.exp(ends[0])
-    walk.binders.add(
-        found := {"limit": Limit, "integral": Integral}.get(token, Poisson)(f, x, *ends)
-    )
+        walk.has_sum, scale = True, sp.exp(ends[0])
+    walk.binders.add(found := _BINDERS[token](f, x, *ends))
     return scale * found
 
 
-def _counted(expr: sp.Expr) -> sp.Expr:
-    """`expr` with the factorial of each small whole number worked out."""
-    known = [f for f in expr.atoms(Factorial) if f.args[0] in range(limits.MAX_TERMS + 1)]
-    return substitute(expr, {f: sp.factorial(f.args[0]) for f in known})
+def _count(total: sp.Expr, chosen: sp.Expr | None = None) -> sp.Expr:
+    """A factorial, or a binomial coefficient, which is 0 outside its row."""
+    if not (total.is_Integer and total >= 0 and (chosen is None or chosen.is_Integer)):
+        return Factorial(total) if chosen is None else Binomial(total, chosen)
+    if total > limits.MAX_TERMS:
+        raise limits.too_large("on a factorial", limits.MAX_TERMS)
+    return sp.factorial(total) if chosen is None else sp.binomial(total, chosen)
 
 
-def _finite_sum(walk: Walk, f: sp.Expr, guards: list[Guard], j: sp.Symbol, span: range) -> sp.Expr:
-    if span.stop - span.start > limits.MAX_TERMS or max(-span.start, span.stop) > limits.MAX_POWER:
-        raise limits.too_large("terms in a sum", limits.MAX_TERMS)
-    if any(
-        p.exp.has(j) and not (p.exp - j).is_Integer and not (p.exp + j).is_Integer
-        for p in f.atoms(sp.Pow)
-    ):
-        raise InputError("in a finite sum, an exponent may be the index plus a whole number only")
-    terms, waits = [], f.has(Ref, At, Diff, Binder)
-    for k in map(sp.Integer, span):
-        counts = {part: _counted(substitute(part, {j: k})) for part in f.atoms(Factorial)}
-        term = substitute(f, counts)
-        terms.append(walk.reader.checked(At(term, j, k) if waits else substitute(term, {j: k})))
-        for guard in guards:
-            if not guard.condition.has(Factorial):
-                condition, *within = (moved(c, [j, k]) for c in (guard.condition, *guard.within))
-                walk.guards[Guard(condition, (*walk.within, *within))] = None
+def _finite_sum(walk: Walk, token: Any, body: Any, j: sp.Symbol, ends: list[sp.Expr]) -> sp.Expr:
+    """Each term is read afresh, so the limits on numbers and exponents hold for it."""
+    if not all(end.is_Integer for end in ends):
+        raise walk.error(token, "a sum runs between whole numbers, or from 0 to inf")
+    walk.has_sum, terms = True, []
+    for k in range(ends[0], ends[1] + 1):
+        with walk.reader.taking(j.name, sp.Integer(k)):
+            terms.append(walk.value(body))
+        if terms[-1].has(Ref) and j.name in walk.reader.given:
+            raise walk.error(token, f"the index {j} is also a parameter; give it another name")
     return sp.Add(*terms)
 
 

@@ -240,6 +240,8 @@ class _Parser(Scanner):
             if self.sees(r"\{\s*" + _PARTIAL):
                 return self.derivative(place)
             return _binary("product", self.argument(), "/", place, self.argument())
+        if self.take(r"\\[dt]?binom" + _END):
+            return _call("binomial", place, self.argument(), self.argument())
         if self.take(r"\\sqrt" + _END):
             if not self.sees(r"\["):
                 return _call("sqrt", place, self.argument())

@@ -6,7 +6,7 @@ MAX_LENGTH = 50_000  # characters
 MAX_NESTING = 60  # brackets, signs, powers and definitions within one another
 MAX_NUMBER_DIGITS = 1000  # of a number, as written or as computed
 MAX_POWER = 1000  # a numeric exponent
-MAX_TERMS = 200  # of a finite sum
+MAX_TERMS = 2000  # of the finite sums in one check together
 MAX_PARTS = 100_000  # operations, once the definitions are put in
 
 

@@ -67,10 +67,38 @@ class Poisson(Binder):
         )
 
 
-class Factorial(Operator):
-    """It stands only under an infinite sum, which becomes a Poisson mean as it is read."""
+class Root(Binder):
+    """Root(f, x, a, b): where f changes sign between a and b. Only a printed quantity works it out."""
 
+    word = "root"
+
+
+class Sum(Binder):
+    """A finite sum as it is shown. What is judged is its terms, written out."""
+
+    word = "sum"
+
+    def _typeset(self, *arguments: str) -> str:
+        f, j, a, b = arguments
+        return rf"\sum_{{{j}={a}}}^{{{b}}} \left[{f}\right]"
+
+
+class Count(Operator):
+    """It must be of whole numbers by the time that a formula has been read."""
+
+
+class Factorial(Count):
     word = "factorial"
+
+    def _typeset(self, *arguments: str) -> str:
+        return f"{arguments[0]}!" if self.args[0].is_Atom else rf"\left({arguments[0]}\right)!"
+
+
+class Binomial(Count):
+    word = "binomial"
+
+    def _typeset(self, *arguments: str) -> str:
+        return rf"\binom{{{arguments[0]}}}{{{arguments[1]}}}"
 
 
 class Ito(Operator):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -19,7 +19,7 @@ from derive.text import limits
 from derive.text.grammar import Parsed, names_in, parse, plain_spelling
 from derive.text.guards import Guard, guards_of
 from derive.text.limits import too_large
-from derive.text.operators import Factorial
+from derive.text.operators import Count
 from derive.text.walk import Walk, digits_in, spelled
 
 _RELATIONS = {"=": "==", "≤": "<=", "≥": ">=", "\\le": "<=", "\\ge": ">="}
@@ -80,6 +80,8 @@ class Reader:
         self._defined: dict[str, Formula] = {}
         self.defaults: set[str] = set()  # definitions that a formula's own may replace
         self.indices: set[sp.Symbol] = set()  # of sums, so whole and not negative
+        self.given = frozenset(known)  # the other known names are bound variables
+        self._terms = 0
         self._open: list[str] = []
         self._sizes: dict[sp.Basic, tuple[int, int]] = {}
 
@@ -153,15 +155,27 @@ class Reader:
         expr = whole.node(tree)
         if not all(map(expr.has, whole.binders)):
             raise InputError("a limit or an integral cancels out, which hides whether it exists")
-        if expr.has(Factorial) and not self._open:
+        if expr.has(Count) and not self._open:
             raise InputError(
-                "the factorial of an index may only divide the term of an infinite sum"
+                "a factorial or a binomial needs whole numbers, or to divide an infinite sum's term"
             )
-        if not whole.used:
+        if not whole.used and not whole.has_sum:
             return Formula(expr, tuple(whole.guards), expr)
-        return Formula(
-            expr, tuple(whole.guards), Walk(self, text, expand=False).node(tree), whole.used
-        )
+        named = Walk(self, text, expand=False)
+        return Formula(expr, tuple(whole.guards), named.node(tree), named.used)
+
+    @contextmanager
+    def taking(self, name: str, value: sp.Expr) -> Iterator[None]:
+        """Read with a number for the index of a sum, in the definitions too."""
+        self._terms += 1
+        if self._terms > limits.MAX_TERMS:
+            raise too_large("terms in its sums", limits.MAX_TERMS)
+        outside = self.known[name], self._defined
+        self.known[name], self._defined = value, {}
+        try:
+            yield
+        finally:
+            self.known[name], self._defined = outside
 
     def _adopt(self, expr: sp.Basic) -> Formula:
         """A SymPy expression: its symbols are matched by name."""

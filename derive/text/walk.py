@@ -60,6 +60,7 @@ class Walk:
         self.used: dict[sp.Symbol, sp.Expr] = {}
         self.within: tuple[sp.Basic, ...] = ()
         self.binders: set[sp.Expr] = set()
+        self.has_sum = False
         self._depth = 0
 
     def node(self, tree: Any) -> Any:
