@@ -6,6 +6,7 @@ import re
 import threading
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -128,14 +129,33 @@ class Job:
         lists = self.lists
         optional = {p.name for p in self.parameters if p.default is not None}
         needed = {p.name for p in self.parameters} - optional
+        fixed = {
+            name: _parsed(v) if name in needed | optional and name not in lists else v
+            for name, v in self.fixed.items()
+        }
         for row in inputs.iter_rows(named=True):
-            fault, given = row.pop(FAULT), dict(self.fixed)
+            fault, given = row.pop(FAULT), dict(fixed)
             for name, cell in row.items():
                 if cell is not None and str(cell).strip():
-                    given[name] = re.findall(r"[^][(),;\s]+", cell) if name in lists else cell
+                    given[name] = (
+                        re.findall(r"[^][(),;\s]+", cell) if name in lists else _parsed(cell)
+                    )
                 elif name in needed:
                     fault = fault or f"{name} is empty"
             yield given, fault
+
+
+def _parsed(cell: Any) -> Any:
+    return _from_text(cell) if isinstance(cell, str) else cell
+
+
+@lru_cache(maxsize=4096)
+def _from_text(text: str) -> Any:
+    """Grids repeat their numbers. Text that is no number stays, for the kernel's message."""
+    try:
+        return exact_number(text, "")
+    except InputError:
+        return text
 
 
 def result_frame(
