@@ -7,8 +7,8 @@ from benchmarks.measure import show
 from benchmarks.tables import measured
 from closedform.tables.executors import cores
 
-COUNT = 200_000
-GRID = "value barrier.down_out_call S=91:140:500 sigma=0.05:0.449:400 K=100 H=90 r=0.05 T=1 --digits 50"
+COUNT = 100_000
+GRID = "value barrier.down_out_call S=91:140.8:250 sigma=0.05:0.449:400 K=100 H=90 r=0.05 T=1 --digits 50"
 
 
 def main() -> None:
@@ -19,10 +19,10 @@ def main() -> None:
 
         def timed(label: str, *options: object) -> float:
             output = Path(folder, "grid.csv")
-            seconds, _ = measured("-m", "closedform", *GRID.split(), "--output", output, *options)
+            cost = measured("-m", "closedform", *GRID.split(), "--output", output, *options)
             results.append(output.read_bytes())
-            show(label, f"{seconds * 1e6 / COUNT:.0f} s a million")
-            return seconds
+            show(label, f"{cost.seconds * 1e6 / COUNT:.0f} s a million")
+            return cost.processor
 
         alone = timed("50 digits, one process", "--workers", 1)
         timed(f"50 digits, {cores()} processes")
@@ -30,6 +30,7 @@ def main() -> None:
         with LocalCluster(n_workers=cores(), local_directory=folder, **settings) as cluster:
             timed(f"50 digits, {cores()} Dask workers", "--scheduler", cluster.scheduler_address)
     show("the files are identical", str(len(set(results)) == 1))
+    show("a million values, in one process", f"{alone * 1e6 / COUNT:.0f} s of CPU")
     gigabytes = len(results[0]) / COUNT
     show(
         "a billion values",

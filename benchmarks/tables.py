@@ -4,6 +4,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.measure import fresh_python, show
 
@@ -25,15 +26,27 @@ COPY = "import sys, pandas; pandas.read_csv(sys.argv[1]).to_csv(sys.argv[2], ind
 WATCH = """
 import resource, subprocess, sys
 subprocess.run([sys.executable, *sys.argv[1:]], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 """
 
 
-def measured(*arguments: object) -> tuple[float, float]:
-    """The seconds and the peak megabytes of a new interpreter."""
+class Cost(NamedTuple):
+    seconds: float
+    processor: float  # seconds, over all cores
+    megabytes: float  # at the peak
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.processor:.1f} s of CPU, {self.megabytes:.0f} MB"
+
+
+def measured(*arguments: object) -> Cost:
+    """What a new interpreter takes."""
     start = time.perf_counter()
-    peak = int(fresh_python("-c", WATCH, *map(str, arguments)))
-    return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    processor, peak = map(float, fresh_python("-c", WATCH, *map(str, arguments)).split())
+    return Cost(
+        time.perf_counter() - start, processor, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    )
 
 
 def main() -> None:
@@ -50,17 +63,10 @@ def main() -> None:
             output,
         ]
         measured("-c", MAKE, source, 1)
-        peer = min(measured("-c", COPY, source, output)[0] for _ in range(2))
-        show("pandas, reading and writing 1,000,000 rows", f"{peer:.1f} s")
+        peer = min(measured("-c", COPY, source, output) for _ in range(2))
+        show("pandas, reading and writing 1,000,000 rows", str(peer))
         for label, more in (("value", []), ("with three Greeks", ["--greeks", "delta,gamma,vega"])):
-            first, again = (
-                measured(*value, *more)[0],
-                min(measured(*value, *more)[0] for _ in range(2)),
-            )
-            show(
-                f"1,000,000 rows, {label}",
-                f"{again:.1f} s, {again / peer:.2f} times; {first:.1f} s at first",
-            )
+            cost = min(measured(*value, *more) for _ in range(2))
+            show(f"1,000,000 rows, {label}", f"{cost}; {cost.seconds / peer.seconds:.2f} times")
         measured("-c", MAKE, source, 10)
-        seconds, megabytes = measured(*value)
-        show("10,000,000 rows, value", f"{seconds:.0f} s, {megabytes:.0f} MB at the peak")
+        show("10,000,000 rows, value", str(measured(*value)))

@@ -6,7 +6,16 @@ import sys
 import click
 
 from closedform import __version__
-from closedform.commands import BAD_INPUT, checking, comparing, formulas, plotting, solving, values
+from closedform.commands import (
+    BAD_INPUT,
+    auditing,
+    checking,
+    comparing,
+    formulas,
+    plotting,
+    solving,
+    values,
+)
 from derive.errors import InputError
 
 
@@ -26,7 +35,7 @@ for command in (
     formulas.derive,
     formulas.greeks,
     checking.verify,
-    checking.audit,
+    auditing.audit,
     values.value,
     solving.solve,
     comparing.compare,

@@ -11,7 +11,7 @@ import sympy as sp
 
 from derive.claim import Claim
 from derive.definitions import Contract
-from derive.functions import substitute
+from derive.functions import Named, substitute
 from derive.writing import as_text
 from numeric.balls import as_ball, enclose
 from numeric.inputs import exact_number
@@ -48,5 +48,7 @@ def barriers(claim: Claim) -> list[Level]:
             level = substitute(boundary.level, dict(other.solution.levels))
             level = substitute(other.resolve(level), dict(other.problem.finish))
             if level.free_symbols | {other.problem.state} <= known:
-                found[level] = Level(as_text(boundary.level), other.problem.state, level)
+                stated = boundary.level
+                name = type(stated).__name__ if isinstance(stated, Named) else as_text(stated)
+                found[level] = Level(name, other.problem.state, level)
     return list(found.values())

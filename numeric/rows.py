@@ -19,6 +19,7 @@ from numeric.exact import holds_at
 from numeric.inputs import describe, exact_number
 from numeric.kernel import Kernel
 from numeric.outputs import decimals
+from numeric.redundant import check_redundant
 from numeric.special import METHODS
 
 Array = Any
@@ -168,6 +169,10 @@ def certified_row(
 
 def check_fixed(claim: Claim, fixed: Mapping[str, Any]) -> None:
     """Raise what would be wrong with every row."""
+    check_redundant(claim, fixed)
+    lists = {parameter.name for parameter in claim.parameters if parameter.kind == "list"}
+    if lists and lists <= fixed.keys():
+        kernel_for(claim).date_count({name: fixed[name] for name in lists})
     point = {
         parameter.symbol: exact_number(fixed[parameter.name], parameter.name)
         for parameter in claim.parameters

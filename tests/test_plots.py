@@ -40,6 +40,21 @@ def test_a_barrier_is_marked_against_any_axis():
     assert len(drawn(f"sigma=0.1:1 S=100 H=90 {TERMS}").lines) == 1
 
 
+def test_a_free_boundary_is_marked_where_it_is_derived():
+    terms = {"C": "6.5", "r": "0.06", "sigma": "0.2", "tax": "0.35", "loss": "0.5"}
+    axes = drawn("V=20:120 " + " ".join(map("=".join, terms.items())), address="leland.debt")
+    assert axes.lines[-1].get_xdata()[0] == pytest.approx(cf.value("leland.boundary", **terms))
+
+
+def test_a_claim_with_a_value_per_date_is_drawn_against_its_dates():
+    axes = drawn("V=130 r=0.03 sigma=0.2 dates=1,2.5 payments=43,63", address="geske.survival")
+    expected = cf.value(
+        "geske.survival", V=130, r=0.03, sigma=0.2, dates=[1, 2.5], payments=[43, 63]
+    )
+    x, y = axes.lines[0].get_data()
+    assert list(x) == [1, 2.5] and y == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(
     "name, start, words",
     [

@@ -96,3 +96,31 @@ def test_grouping_loses_no_payment(bonds, group):
     assert sum(apart.values()) == sum(grouped.values()) > sum(faces)
     assert all((time * group[1]).denominator == 1 for time in grouped)
     assert -0.02 < max(grouped) - max(apart) < 1 / group[1] + 0.02
+
+
+TERMS = "r=3% sigma=0.2"
+LISTS = "dates=1,2 payments=43,63"
+
+
+@pytest.mark.parametrize(
+    "command", ["value geske.survival V=130 --json", "solve geske --for V survival[2]=0.9"]
+)
+def test_a_schedule_stands_for_its_lists(run, write, command):
+    source = write("Due;Notional;Coupon\n15.01.2027;60;5,0%\n15.12.2025;40;\n", "b.csv")
+    result = run(f"{command} {TERMS} --as-of 2025-01-15 --group year --schedule", source)
+    assert result.status == 0 and result.out == run(f"{command} {TERMS} {LISTS}").out
+    assert "given twice" in run(f"{command} {TERMS} {LISTS} --schedule", source).err
+
+
+def test_a_table_holds_lists_in_and_out(run, write):
+    expected = run(f"value geske.survival V=130 {TERMS} {LISTS} --digits 20").out.strip()
+    source = write("dates;payments\n1,2;[43, 63]\n1 2;43 63\n1 2;4,3 6,3\n", "t.csv")
+    rows = run(f"value geske.survival V=130 {TERMS} --digits 20 --json --input", source).json[
+        "rows"
+    ]
+    assert [row["value"] for row in rows] == [expected.split(",")] * 2 + [None]
+    assert (
+        f'130,"{expected}"'
+        in run(f"value geske.survival V=0:130:2 {TERMS} {LISTS} --digits 20").out
+    )
+    assert run(f"value geske.equity V=1:2:2 {TERMS} dates=2,1 payments=1,1").out == ""

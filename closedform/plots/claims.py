@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from numeric.rows import float_rows
 
 CURVE_POINTS, SURFACE_POINTS, SCHEDULE_POINTS, MOST_POINTS = 401, 81, 25, 1_000_000
 MOST_CURVES = 12
+DASHES = ("--", ":", "-.")  # of the barriers
 
 
 @dataclass(frozen=True)
@@ -194,9 +196,11 @@ class Plot:
         points = np.stack([np.where(is_cut, np.nan, curves), curves], axis=-1)
         self._draw(axes, np.repeat(x, 2), points.reshape(len(curves), -1), labels)
         axes.set_xlabel(self._label(self.axes[0].name))
-        for name, gap in gaps:
+        for (name, gap), dashes in zip(gaps, cycle(DASHES)):
             for i, at in enumerate(sorted({at for row in gap for at in _zeros(x, row)})):
-                axes.axvline(at, color=RED, linestyle="--", linewidth=1, label=None if i else name)
+                axes.axvline(
+                    at, color=RED, linestyle=dashes, linewidth=1, label=None if i else name
+                )
 
     def _surface(self, figure: Any, axes: Any, in_space: bool) -> None:
         x, y = (axis.floats for axis in self.axes)
@@ -210,7 +214,7 @@ class Plot:
             filled = axes.contourf(x, y, heights, levels=20, cmap="viridis")
             figure.colorbar(filled, label=literal(self._quantity))
         axes.set(xlabel=self._label(self.axes[0].name), ylabel=self._label(self.axes[1].name))
-        for name, gap in self._gaps():
+        for (name, gap), dashes in zip(self._gaps(), cycle(DASHES)):
             points = [(at, y[j]) for j in range(len(y)) for at in _zeros(x, gap[:, j])]
             across = [(x[i], at) for i in range(len(x)) for at in _zeros(y, gap[i])]
             if line := list(zip(*max(points, across, key=len), strict=True)):
@@ -219,7 +223,7 @@ class Plot:
                     for v, at in zip((x, y), line, strict=True)
                 ]
                 line += [self.values[tuple(nearest)]] * in_space
-                axes.plot(*line, color=RED, linestyle="--", linewidth=1.5, label=name, zorder=9)
+                axes.plot(*line, color=RED, linestyle=dashes, linewidth=1.5, label=name, zorder=9)
 
     def _gaps(self) -> list[tuple[str, np.ndarray]]:
         """For each barrier, how far the state is from it at each point."""

@@ -100,6 +100,10 @@ class Job:
         raise NotImplementedError
 
     @property
+    def required(self) -> list[str]:
+        return [p.name for p in self.parameters if p.default is None and p.equals is None]
+
+    @property
     def lists(self) -> list[str]:
         return [parameter.name for parameter in self.parameters if parameter.kind == "list"]
 
@@ -113,7 +117,8 @@ class Job:
         return self
 
     def takes_arrays(self, inputs: pl.DataFrame) -> bool:
-        return not self.digits and inputs.width > 1 and not set(self.lists) & set(inputs.columns)
+        by_row = {p.name for p in self.parameters if p.kind == "list" or p.equals is not None}
+        return not self.digits and inputs.width > 1 and not by_row & set(inputs.columns)
 
     def arrays(self, inputs: pl.DataFrame) -> tuple[dict[str, Any], np.ndarray, pl.Series]:
         """The columns with the fixed values, the rows that could be read, and the others' faults."""
@@ -126,23 +131,22 @@ class Job:
 
     def rows(self, inputs: pl.DataFrame) -> Iterator[tuple[dict[str, Any], str | None]]:
         """What each row gives, with the fixed values, and its fault if it has one."""
-        lists = self.lists
-        optional = {p.name for p in self.parameters if p.default is not None}
-        needed = {p.name for p in self.parameters} - optional
-        fixed = {
-            name: _parsed(v) if name in needed | optional and name not in lists else v
-            for name, v in self.fixed.items()
-        }
+        lists, needed = self.lists, self.required
+        fixed = {name: v if name in lists else _parsed(v) for name, v in self.fixed.items()}
         for row in inputs.iter_rows(named=True):
             fault, given = row.pop(FAULT), dict(fixed)
             for name, cell in row.items():
                 if cell is not None and str(cell).strip():
-                    given[name] = (
-                        re.findall(r"[^][(),;\s]+", cell) if name in lists else _parsed(cell)
-                    )
+                    given[name] = _entries(cell) if name in lists else _parsed(cell)
                 elif name in needed:
                     fault = fault or f"{name} is empty"
             yield given, fault
+
+
+def _entries(cell: str) -> list[str]:
+    """A list in one cell. Where spaces or semicolons part the entries, commas do not."""
+    text = cell.strip().strip("[]()").strip()
+    return re.split(r"\s*;\s*|\s+" if re.search(r";|[^,\s]\s+[^,\s]", text) else r"\s*,\s*", text)
 
 
 def _parsed(cell: Any) -> Any:
@@ -194,7 +198,8 @@ class Valuation(Job):
 
     @property
     def parameters(self) -> list[Parameter]:
-        return self.claim.parameters
+        checked = [p for p in self.claim.vocabulary.values() if p.equals is not None]
+        return self.claim.parameters + checked
 
     @property
     def names(self) -> list[str]:

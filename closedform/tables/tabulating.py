@@ -90,12 +90,11 @@ class Request:
     ) -> Iterator[Part]:
         """`extra` has the places of more columns for the job."""
         used = [parameter.name for parameter in job.parameters]
-        required = [parameter.name for parameter in job.parameters if parameter.default is None]
         fixed = self.fixed.keys() & set(used)
         places = bind(
             table,
             [n for n in job.names if n in used or n not in self.fixed],
-            required,
+            job.required,
             fixed,
             split_given(self.given)[1],
         )
