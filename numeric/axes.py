@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +17,7 @@ from numeric.digits import as_float
 from numeric.equations import Array, Equations, on_arrays
 
 TYPICAL_RATE = 0.3
+MODERATE = 5.0  # in the free coordinate, so within a factor of 150 of the scale
 
 
 def _steps(first: float, ratio: float, last: float) -> Array:
@@ -95,8 +98,15 @@ class Axis:
             return np.log((value - low if self.has_low else high - value) / self.scale[rows])
         return np.arcsinh(value / self.scale[rows])
 
+    def is_moderate(self, value: Array, rows: Array) -> Array:
+        """Whether balls can be trusted to be quick there."""
+        is_end = (value == self.low[rows]) | (value == self.high[rows])
+        return is_end | (np.abs(self.free(value, rows)) < MODERATE)
+
     def grid(self, rows: Array, coarseness: float = 1) -> Array:
         """Sorted trial values for each row, closest together near the given amounts."""
+        if self.equations.is_costly and self.equations.repairing:
+            coarseness = max(coarseness, 5)
         step = 0.1 * coarseness
         middle = _both_sides(np.arange(step, 4, step))
         tail = _steps(4, 1 + 2 * step, 36 if self.is_amount else 10)
@@ -115,7 +125,21 @@ class Axis:
         parts += [end[rows, None] for end, is_finite in ends if is_finite]
         grid = np.concatenate(parts, axis=1)
         grid[(grid < self.low[rows, None]) | (grid > self.high[rows, None])] = np.nan
+        if self.equations.is_costly:
+            grid[~self.is_moderate(grid.T, rows).T] = np.nan
         grid.sort(axis=1)
         grid[:, 1:][np.diff(grid, axis=1) <= 1e-9 * np.abs(grid[:, 1:])] = np.nan
         grid.sort(axis=1)
         return grid[:, : np.isfinite(grid).sum(axis=1).max()]
+
+
+@contextmanager
+def repairs(equations: Equations, axes: list[Axis]) -> Iterator[None]:
+    """Meanwhile, balls give the values that floats cannot, at all but extreme points."""
+    equations.repairing = lambda rows, trial: np.all(
+        [axis.is_moderate(trial[axis.name], rows) for axis in axes], axis=0
+    )
+    try:
+        yield
+    finally:
+        equations.repairing = None

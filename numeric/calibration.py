@@ -13,7 +13,7 @@ from flint import arb
 
 from derive.errors import InputError, Undefined
 from derive.model import Model
-from numeric.axes import Axis
+from numeric.axes import Axis, repairs
 from numeric.balls import Number
 from numeric.digits import DEFAULT_DIGITS, as_decimal, as_float, as_mpf, bits_for
 from numeric.equations import Array, Equations
@@ -65,7 +65,8 @@ def _find(equations: Equations, axes: list[Axis], thorough: bool) -> Findings:
     else:
         found = search(equations, axes, np.arange(equations.size))
     for row in sorted(found.flat) if len(axes) == 1 else ():
-        roots, is_flat = on_a_plateau(equations, axes[0], row)
+        with repairs(equations, axes):
+            roots, is_flat = on_a_plateau(equations, axes[0], row)
         reaches = {row: found.reaches[row]}
         again = Findings(
             np.full(len(roots), row), roots[:, None], {row} if is_flat else set(), reaches

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,11 +14,12 @@ from flint import ctx
 
 from derive.claim import Claim
 from derive.errors import InputError, unknown
+from derive.functions import Special, expand_named
 from derive.model import Model, Parameter
 from derive.writing import as_text
 from numeric.balls import Number, enclose
 from numeric.columns import read_column
-from numeric.digits import FLOAT_BITS, as_float
+from numeric.digits import as_float
 from numeric.dispatch import kernel_for
 from numeric.exact import holds_at
 from numeric.floats import FloatPlan
@@ -27,7 +28,7 @@ from numeric.schedule import Schedule, read_schedule
 
 Array = Any
 
-SCAN_RTOL = 1e-9
+SCAN_RTOL, REPAIR_BITS = 1e-9, 46
 CHUNK = 8192
 
 
@@ -96,11 +97,13 @@ def find_target(model: Model, name: str) -> Target:
 class Equations:
     """`values` gives a claim at trial points: row numbers, and an array for each unknown.
 
-    It is quick, and NaN wherever float64 cannot be trusted. With `careful` set it uses balls.
+    It is quick, and NaN wherever float64 cannot be trusted. Balls then fill in the points that
+    `repairing` accepts, if it is set.
     """
 
     def __init__(self, model: Model, unknowns: Iterable[str], given: Mapping[str, Any]) -> None:
-        self.model, self.careful = model, False
+        self.model = model
+        self.repairing: Callable[[Array, Mapping[str, Array]], Array] | None = None
         vocabulary = dict(model.parameters)
         for name in model.claim_names:
             vocabulary |= model.claim(name).vocabulary if _is_asked(name, given) else {}
@@ -190,11 +193,6 @@ class Equations:
         return self.floats[target.name][rows]
 
     def values(self, target: Target, rows: Array, trial: Mapping[str, Array]) -> Array:
-        if self.careful:
-            points = zip(rows, *trial.values(), strict=True)
-            return np.array(
-                [self._slowly(target, row, dict(zip(trial, x, strict=True))) for row, *x in points]
-            )
         given = dict(trial)
         for name in {p.name for p in target.parameters} & self.floats.keys():
             given[name] = self.floats[name][0 if name in self._constant else rows]
@@ -202,7 +200,18 @@ class Equations:
             value, *delta = self._quickly(target, given, len(rows))
             if target.shock is not None:
                 value = np.abs(target.shock_on_arrays(given) * delta[0] / value)
-        return np.where(np.isfinite(value), value, np.nan)
+        value = np.where(np.isfinite(value), value, np.nan)
+        if self.repairing:
+            for at in np.flatnonzero(np.isnan(value) & self.repairing(rows, trial)):
+                point = {name: float(x[at]) for name, x in trial.items()}
+                value[at] = self._slowly(target, rows[at], point)
+        return value
+
+    @cached_property
+    def is_costly(self) -> bool:
+        """Whether a value needs a series, an integral or a root, whose cost has no bound."""
+        formulas = [] if self.lists else [expand_named(t.claim.formula) for t in self.targets]
+        return any(len(call.args) > 1 for formula in formulas for call in formula.atoms(Special))
 
     def _quickly(self, target: Target, given: dict[str, Array], count: int) -> list[Array]:
         if self.lists:
@@ -225,7 +234,7 @@ class Equations:
 
     def _slowly(self, target: Target, row: int, trial: dict[str, float]) -> float:
         try:
-            value = as_float(target.ball(self.exact(row) | trial, FLOAT_BITS))
+            value = as_float(target.ball(self.exact(row) | trial, REPAIR_BITS))
         except InputError:
             return np.nan
         return value if np.isfinite(value) else np.nan

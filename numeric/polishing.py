@@ -12,9 +12,10 @@ from derive.errors import InputError
 from numeric.axes import Axis
 from numeric.balls import Number, as_ball, is_finite
 from numeric.digits import as_float, bits_for
+from numeric.dispatch import kernel_for
 from numeric.equations import Array, Equations
 from numeric.inputs import exact_number
-from numeric.scanning import scan
+from numeric.scanning import NOISE, scan
 
 ESTIMATE_ERROR = 2e-13  # of a value that comes from a quadrature in float64
 SIGN_BITS = 400
@@ -146,5 +147,23 @@ def on_a_plateau(equations: Equations, axis: Axis, row: int) -> tuple[Array, boo
             values[place] = exact_gap(float(x[place]))
         return values
 
-    found = scan(gap, axis.grid(np.array([row])), np.zeros(1))
+    grid = axis.grid(np.array([row]))
+    values = equations.values(target, np.full(grid.size, row), {axis.name: grid[0]})
+    met = grid[0, np.abs(values - goal) <= NOISE * abs(goal)]
+    if len(met) > 1 and _is_constant(equations, row, float(met[len(met) // 2])):
+        return met[[0, -1]], True
+    found = scan(gap, grid, np.zeros(1))
     return found.roots, bool(found.is_flat[0])
+
+
+def _is_constant(equations: Equations, row: int, x: float) -> bool:
+    """Whether the claim's slope is exactly zero. A rounded target then stands for its value."""
+    (target,), (unknown,) = equations.targets, equations.unknowns
+    if target.shock is not None or equations.lists:
+        return False
+    given = equations.exact(row) | {unknown.name: x}
+    try:
+        slope = kernel_for(target.claim, [f"d/d{unknown.name}"], with_value=False)
+        return bool(slope.balls({p.name: given[p.name] for p in target.parameters}, 20)[0] == 0)
+    except InputError:
+        return False

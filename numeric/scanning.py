@@ -85,7 +85,7 @@ def _close_in(
         gap,
         (left, right),
         args=(np.arange(len(rows)),),
-        tolerances={"xrtol": rtol, "fatol": rtol / 4},
+        tolerances={"xrtol": rtol, "fatol": rtol / 4 * goals[rows].all()},
         maxiter=80,
     )
     # Floats may give out beside the root, as at a removable singularity: take the better end.

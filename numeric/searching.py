@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numeric.axes import Axis
+from numeric.axes import Axis, repairs
 from numeric.equations import Array, Equations, Target
 from numeric.scanning import Scan, scan
 
 MOST_BRANCHES = 4
+MOST_REPAIRED = 8  # rows with no solution that are searched again in balls
 BATCH_POINTS = 1 << 19
 STARTS = 512
 NEWTON_STEPS, LONGEST_STEP, NUDGE = 40, 2.0, 1e-7
@@ -63,12 +64,16 @@ def search(equations: Equations, axes: list[Axis], rows: Array, rtol: float = 1e
     batch = {1: BATCH_POINTS // 512, 2: BATCH_POINTS // 16384}.get(len(axes), 16)
     parts = (rows[start : start + batch] for start in range(0, len(rows), batch))
     found = sum((method(equations, axes, part, rtol) for part in parts), nothing(axes))
-    # A row on which floats never gave a value sits on a singularity or a tie, or is of odd size.
-    blank = np.setdiff1d(rows, [*found.rows, *found.reaches])
-    if len(blank) and len(axes) < 3 and not (equations.careful or equations.lists):
-        equations.careful = True
-        found += search(equations, axes, blank, rtol)
-        equations.careful = False
+    if len(axes) > 2 or equations.repairing or equations.lists:
+        return found
+    # Floats give out on a singularity, at a tie, at odd sizes, and for some special functions.
+    unsolved = np.setdiff1d(rows, found.rows)
+    doubtful = (
+        unsolved if len(unsolved) <= MOST_REPAIRED else np.setdiff1d(unsolved, [*found.reaches])
+    )
+    if len(doubtful):
+        with repairs(equations, axes):
+            found = found.without(doubtful) + search(equations, axes, doubtful, rtol)
     return found
 
 

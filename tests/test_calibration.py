@@ -80,6 +80,20 @@ def test_a_stretch_of_solutions_is_reported():
     assert found.solutions[-1] == {"S": 90}
 
 
+def test_a_rounded_target_may_name_a_stretch():
+    price = cf.value("barrier.down_out_call", H=101, sigma=0.2, R="0.1", **OPTION)
+    assert (
+        "stretch"
+        in cf.solve("barrier", "H", down_out_call=price, sigma=0.2, R="0.1", **OPTION).message
+    )
+
+
+def test_a_claim_that_only_balls_evaluate_is_solved():
+    known = pairs("S=100 H=60 u=1.25 growth=1.02 n=8")
+    price = cf.value("binomial_barrier.down_out_call", K=70, digits=30, **known)
+    assert cf.solve("binomial_barrier", "K", down_out_call=price, **known)["K"] == 70
+
+
 def test_any_claim_has_a_volatility_in_a_users_model_too():
     known = "F=100 H=90 r=0.05 q=0 T=1"
     path = str(ROOT / "examples/bank.toml")

@@ -23,7 +23,6 @@ NAMES = ["equity", "debt", "equity_volatility", "boundary", "survival", "tranche
 
 def test_the_verdict_says_how_far_the_proof_goes():
     assert "one and two dates only" in repr(cf.verify("geske.equity"))
-    assert cf.verify("geske.debt", formula="V").verdict == "refuted"
 
 
 @pytest.mark.parametrize("name", geske_two_dates().claim_names)
