@@ -20,6 +20,7 @@ from numeric.inputs import describe, exact_number
 from numeric.kernel import Kernel
 from numeric.outputs import decimals
 from numeric.redundant import check_redundant
+from numeric.schedule import read_schedule
 from numeric.special import METHODS
 
 Array = Any
@@ -170,9 +171,8 @@ def certified_row(
 def check_fixed(claim: Claim, fixed: Mapping[str, Any]) -> None:
     """Raise what would be wrong with every row."""
     check_redundant(claim, fixed)
-    lists = {parameter.name for parameter in claim.parameters if parameter.kind == "list"}
-    if lists and lists <= fixed.keys():
-        kernel_for(claim).date_count({name: fixed[name] for name in lists})
+    if {"dates", "payments"} <= fixed.keys() and any(p.kind == "list" for p in claim.parameters):
+        read_schedule(fixed)
     point = {
         parameter.symbol: exact_number(fixed[parameter.name], parameter.name)
         for parameter in claim.parameters
