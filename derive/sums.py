@@ -56,6 +56,8 @@ class HitIntegral(Defined):
     """
 
     is_estimated = may_be_tiny = True
+    by_quadrature = False  # otherwise it is enclosed, rigorously but coarsely
+    is_derivative = False
     law: sp.Expr
     density: sp.Expr
     payment: sp.Expr
@@ -72,7 +74,12 @@ class HitIntegral(Defined):
             changes = {
                 name: tidy(getattr(cls, name), cls.case, variable) for name in ("law", "density")
             }
-        return type(cls.label, (cls,), changes)
+        return type(cls.label, (cls,), changes | {"is_derivative": True})
+
+    @classmethod
+    @cache
+    def estimated(cls) -> Any:
+        return type(cls.label, (cls,), {"by_quadrature": True})
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return self.derived(self.variables[argindex - 1])(*self.args)

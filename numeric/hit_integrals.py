@@ -23,6 +23,7 @@ from numeric.isolation import Equation, Unresolved
 from numeric.program import compile_exact
 
 MAX_PANELS = 4000
+STRETCHES = 64
 MAX_BITS = 1500
 SLACK_BITS = 24  # the caller works with more guard bits than this
 
@@ -48,6 +49,7 @@ class HitQuadrature:
         self._integrand = Runner(
             compile_exact([function.density * function.payment, function.density], self.inputs)
         )
+        self._payment = Runner(compile_exact([function.payment], self.inputs))
         self._law = Runner(compile_exact([function.law], self.inputs))
 
     @cached_property
@@ -130,6 +132,18 @@ class HitQuadrature:
             heapq.heappush(panels, panel(middle, high))
         raise Undefined("the integral over the time of the hit does not converge")
 
+    def _enclosure(self, arguments: Sequence[Number]) -> Number:
+        """Rigorous, for refutations: on each stretch of time, its probability times the payment's range."""
+        if self.function.is_derivative:
+            return NAN
+        horizon = arguments[self.function.variables.index(self.function.horizon)]
+        times = [horizon * fmpq(step, STRETCHES) for step in range(STRETCHES + 1)]
+        with ctx.workprec(64):
+            laws = [fmpq(0), *(self._law((*arguments, t))[0] for t in times[1:])]
+            spans = (as_ball(a).union(as_ball(b)).nonnegative_part() for a, b in pairwise(times))
+            payments = [self._payment((*arguments, span))[0] for span in spans]
+            return sum((b - a) * paid for (a, b), paid in zip(pairwise(laws), payments, strict=True))
+
     def _differenced(
         self, arguments: list[Number], variables: Sequence[sp.Symbol], bits: int
     ) -> arb:
@@ -147,6 +161,8 @@ class HitQuadrature:
     def ball(self, *arguments: Number) -> Number:
         if not all(map(is_finite, arguments)):
             return NAN
+        if not self.function.by_quadrature:
+            return self._enclosure(arguments)
         if ctx.prec > MAX_BITS:
             raise Undefined("this claim rests on quadrature, which stops at about 400 digits")
         differences, half = self.function.differences, ctx.prec // 2

@@ -21,6 +21,7 @@ from derive.errors import NoClosedForm, Undefined
 from derive.functions import N, expand_named, substitute
 from derive.greeks import Greek
 from derive.partials import Partial, with_named_sums
+from derive.sums import HitIntegral
 from numeric.balls import Runner, enclose
 from numeric.exact import Point, holds_at, is_exactly
 from numeric.program import compile_exact
@@ -84,7 +85,11 @@ class Leaf:
 
     @cached_property
     def runner(self) -> Runner:
-        return Runner(compile_exact(self.exprs, self.inputs), imaginary=True)
+        exprs = [expand_named(expr) if expr.has(HitIntegral) else expr for expr in self.exprs]
+        integrals = {part for expr in exprs for part in expr.atoms(HitIntegral)}
+        estimates = {part: part.estimated()(*part.args) for part in integrals}
+        exprs = [substitute(expr, estimates) for expr in exprs] if estimates else exprs
+        return Runner(compile_exact(exprs, self.inputs), imaginary=True)
 
     @cached_property
     def scores(self) -> list[sp.Expr]:

@@ -224,16 +224,28 @@ class Space(Field):
         """The form as one rational function, each exp and N in it being a generator."""
         total = self.zero
         for (exponent, normals), term in form:
-            canonical = self.arguments[exponent].canonical()
-            for monomial, weight in terms(canonical.num).items():
-                unit = self.ratio(from_monomial(monomial, fmpq(1, weight.q)), canonical.den)
-                if abs(weight.p) > MAX_EXTRACTED_POWER:
-                    unit, weight = unit * abs(weight.p), weight / abs(weight.p)
-                term *= self.generator(Kind.EXP, unit) ** int(weight.p)
+            for unit, power in self._units(exponent):
+                term *= self.generator(Kind.EXP, unit) ** power
             for position in normals:
                 term *= self.generator(Kind.CDF, self.arguments[position])
             total += term
         return total
+
+    def _units(self, position: int) -> list[tuple[Ratio, int]]:
+        """An exponent as a sum of whole multiples of simple parts, the same wherever they occur."""
+        canonical = self.arguments[position].canonical()
+        below = used(canonical.den)
+        groups: dict[Monomial, Poly] = {}
+        for monomial, weight in terms(canonical.num).items():
+            outside = tuple(pair for pair in monomial if pair[0] not in below)
+            groups[outside] = groups.get(outside, 0) + from_monomial(monomial, weight)
+        units = []
+        for group in (self.ratio(num, canonical.den) for num in groups.values()):
+            for num, den in zip(divmod(group.num, group.den), (ONE, group.den), strict=True):
+                for monomial, weight in terms(num).items():
+                    power = int(weight.p) if abs(weight.p) <= MAX_EXTRACTED_POWER else weight.p // abs(weight.p)
+                    units.append((self.ratio(from_monomial(monomial, weight / power), den), int(power)))
+        return units
 
     def lower(self, ratio: Ratio) -> Form:
         """The inverse of `lift`. A sum in the denominator stays there."""
