@@ -8,7 +8,9 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.case import Case, compare
+from derive.algebra.form import Form
 from derive.algebra.render import tidy
+from derive.algebra.signs import NEGATIVE, NONZERO
 from derive.errors import NoClosedForm
 from derive.functions import Defined, N, cases, expand_named, larger, n, substitute
 from derive.notation import PoissonSum
@@ -73,6 +75,26 @@ def poisson_mean(term: sp.Expr, mean: sp.Expr, conditions: Iterable[sp.Basic] = 
         return term
     variables = tuple(sorted(term.free_symbols - {INDEX}, key=sp.default_sort_key))
     return _series(term, variables, tuple(conditions), 0)(mean, *variables)
+
+
+def is_nonnegative(expr: sp.Expr, case: Case) -> bool:
+    """Whether a sum of series is never negative, with each N in them at its least favourable."""
+    space, bounds = case.space, {}
+    inside = case.assuming(compare(INDEX, ">=", 0))
+    for series in expr.atoms(PoissonMean):
+        weight, total = expr.diff(series), sp.S.Zero
+        if weight.has(PoissonMean):
+            return False
+        for (exponent, normals), coefficient in inside.form(series.bound(series.term)):
+            scale = space.plain(Form(space, {(exponent, ()): coefficient}))
+            ratio = inside.form(substitute(scale, {INDEX: INDEX + 1}) / scale)
+            signs = inside.signs(weight * scale)
+            if INDEX in space.symbols(ratio) or signs & NONZERO == NONZERO:
+                return False
+            if not normals or signs & NEGATIVE:
+                total += substitute(scale, {INDEX: 0}) * sp.exp(series.args[0] * (space.plain(ratio) - 1))
+        bounds[series] = total
+    return not case.signs(substitute(expr, bounds)) & NEGATIVE
 
 
 def _size(expr: sp.Expr) -> sp.Expr:

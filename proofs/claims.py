@@ -12,6 +12,8 @@ from derive.algebra.case import Case, compare
 from derive.algebra.form import Form
 from derive.claim import Claim
 from derive.errors import NoClosedForm
+from derive.functions import substitute
+from derive.implicit import Implicit
 from derive.poisson import PoissonMean
 from proofs.ledger import Ledger
 from proofs.search import Counterexample, find_difference
@@ -83,7 +85,19 @@ def identity(
             if not leaf.is_zero(exprs[0] - exprs[1]):
                 exprs = with_common_series(exprs, leaf)
         record.note_singularities(leaf.form(exprs[0]), leaf)
-        return leaf.form(exprs[0]), leaf.form(exprs[1])
+        left, right = map(leaf.form, exprs)
+        return left, right + _zero_by_definition(left - right, sp.Tuple(*exprs), leaf)
 
     record.equal(name, case.solved(), lambda leaf: sides(leaf)[0], lambda leaf: sides(leaf)[1])
     return record
+
+
+def _zero_by_definition(gap: Form, exprs: sp.Basic, case: Case) -> Form:
+    """`gap` itself if it is a multiple of the equation that defines a root in it, else zero."""
+    for root in exprs.atoms(Implicit) if gap.terms else ():
+        if root.objective is None:
+            equation = case.form(substitute(root.bound(root.equation), {root.unknown: root}))
+            for key in equation.terms.keys() & gap.terms.keys():
+                if (gap - equation * (gap.terms[key] / equation.terms[key])).is_zero():
+                    return gap
+    return case.space.form(0)

@@ -53,7 +53,10 @@ def intervals(
 def crossing(gap: sp.Expr, state: sp.Symbol, case: Case) -> sp.Expr:
     """The one value of the state at which `gap` changes sign."""
     space = case.space
-    parts = modes(case.form(gap), case, state)
+    try:
+        parts = modes(case.form(gap), case, state)
+    except Undecidable:
+        return _exponential_crossing(gap, state, case)
     if len(parts) == 1 and parts[0].logs == 1 and parts[0].power == 0:
         return sp.S.One
     if len(parts) == 1 and parts[0].power == 1 and not parts[0].logs:
@@ -71,6 +74,15 @@ def crossing(gap: sp.Expr, state: sp.Symbol, case: Case) -> sp.Expr:
                 return space.plain(level)
             if case.sign(space.lift(level)) > 0 and case.sign(case.ratio(power)):
                 return space.plain(level) ** (1 / power)
+    raise Undecidable(f"{gap} = 0 cannot be solved for {state}")
+
+
+def _exponential_crossing(gap: sp.Expr, state: sp.Symbol, case: Case) -> sp.Expr:
+    parts = modes(case.form(gap), case, sp.Dummy(), state)
+    if len(parts) == 2 and all(case.sign(case.ratio(part.coefficient)) for part in parts):
+        level, rate = -parts[0].coefficient / parts[1].coefficient, parts[1].rate - parts[0].rate
+        if case.sign(case.ratio(level)) > 0 and case.sign(case.ratio(rate)):
+            return case.space.plain(case.form(sp.log(level) / rate))
     raise Undecidable(f"{gap} = 0 cannot be solved for {state}")
 
 

@@ -1,8 +1,11 @@
 """Claims that are a best choice, or the value of one."""
 
+from contextlib import suppress
+
 import sympy as sp
 
 from derive.algebra.case import Case, compare
+from derive.algebra.failures import Split, Undecidable
 from derive.algebra.pieces import between
 from derive.algebra.render import tidy
 from derive.claim import Claim, Reach
@@ -10,6 +13,7 @@ from derive.definitions import Optimum
 from derive.functions import cases, substitute
 from derive.implicit import Implicit, minimizer_of
 from derive.notation import Minimizer
+from derive.poisson import is_nonnegative
 from derive.solution import Line, Solution, Step
 from derive.solvers.root import guarded, inverted, known_conditions, label_of, searched, with_expiry
 
@@ -23,7 +27,11 @@ def _value(definition: Optimum, claim: Claim, expired: bool = False) -> sp.Expr:
     def result(place: sp.Expr) -> sp.Expr:
         return substitute(smooth, {unknown: place}) if definition.gives_value else place
 
-    best = None if expired else inverted(tidy(smooth, case, unknown), unknown, case)
+    slope = tidy(smooth, case, unknown)
+    with suppress(Split, Undecidable):
+        if is_nonnegative(-slope if definition.maximize else slope, case):
+            return guarded(definition, claim, tidy(result(low), Case(conditions)))
+    best = None if expired else inverted(slope, unknown, case)
     if best is not None:
         return guarded(definition, claim, result(best))
     best = minimizer_of(
@@ -54,7 +62,7 @@ def solve(definition: Optimum, claim: Claim) -> Solution:
         )
     ]
     lines += [Line(claim.name, definition.objective)] * definition.gives_value
-    text = "The first-order condition is a sum of two powers, and has one root."
+    text = "The slope keeps its sign, or is a sum of two powers with one root."
     if value.has(Implicit):
         text = (
             "The lower end and every stationary point are enclosed and compared. Greeks "

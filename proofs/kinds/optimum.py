@@ -11,6 +11,7 @@ from derive.claim import Claim
 from derive.definitions import Optimum
 from derive.functions import cases, substitute
 from derive.implicit import Implicit
+from derive.poisson import is_nonnegative
 from proofs.claims import identity
 from proofs.kinds.root import ends, require_inside, same_search, setting
 from proofs.ledger import Ledger
@@ -29,9 +30,13 @@ def obligations(definition: Optimum, claim: Claim) -> tuple[Ledger, str]:
         identity("value at the optimum", formula, stated, outside, ledger)
         return ledger, "its definition from proved claims"
     with ledger.obligation("is a global optimum"):
+        slope = inside.diff(inside.form(cost), unknown)
+        if is_nonnegative(inside.space.plain(slope), inside):
+            low, _ = ends(definition, claim)
+            stated = substitute(objective, {unknown: low}) if definition.gives_value else low
+            return identity("value at the lower end", formula, stated, outside, ledger), ""
         if definition.gives_value:
             raise Undecidable("the place of the optimum is not given")
-        slope = inside.diff(inside.form(cost), unknown)
         if inside.signs(inside.diff(slope, unknown)) & NEGATIVE:
             raise Undecidable("the objective may not be convex")
         require_inside(formula, definition, claim, outside)
