@@ -75,7 +75,9 @@ class Ledger:
                 if not (left - right).is_zero():
                     entry.reason = "the two sides do not reduce to one form"
                     sides = map(leaf.space.plain, (right, left))
-                    entry.gaps.append(Gap((*leaf.conditions, *at), *sides))
+                    fixed = [c.lhs for c in at if isinstance(c, sp.Eq)]  # T = 0 replaces T > 0
+                    known = [c for c in leaf.conditions if not c.has(*fixed)]
+                    entry.gaps.append(Gap((*known, *at), *sides))
                     if len(entry.gaps) >= MAX_GAPS:
                         return
 

@@ -26,7 +26,7 @@ def test_values_and_greeks_match_the_reference_in_digits_and_in_floats(row):
             listed(texts), listed(precise[name]), listed(floats[name]), strict=True
         ):
             assert agrees(exact, text, digits), name
-            assert rounded == pytest.approx(float(text), rel=1e-10, abs=0), name
+            assert rounded == pytest.approx(float(exact), rel=1e-10, abs=0), name
 
 
 # Haug (1998), p. 72, as quoted by QuantLib's test suite.

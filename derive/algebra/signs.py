@@ -290,9 +290,9 @@ class Oracle:
             slope = poly.derivative(part.index)
             curvature = slope.derivative(part.index)
             if curvature.is_constant() and not curvature.is_zero():
-                room = self._termwise(
-                    terms(self.space.reduce(2 * curvature * poly - slope * slope))
-                )
+                gap = self.space.reduce(2 * curvature * poly - slope * slope)
+                # A short one is factored, as the 1 - rho^2 of a correlation needs.
+                room = self.of_poly(gap) if len(gap) <= 3 else self._termwise(terms(gap))
                 if not room & NEGATIVE:
                     return times(of_number(curvature.leading_coefficient()), room | POSITIVE)
         return ANY

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import cache
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from derive.errors import InputError, unknown
@@ -39,7 +38,6 @@ MODULES = {
     "perpetual_american": "perpetual",
     "black_cox": "debt",
 }
-MODULES = {name: home for name, home in MODULES.items() if find_spec(f"derive.catalog.{home}")}
 
 
 @cache
