@@ -14,7 +14,7 @@ import sympy as sp
 from derive.algebra.case import Case, compare
 from derive.algebra.failures import Undecidable
 from derive.algebra.render import by_cases, tidy
-from derive.definitions import Contract, Definition, Level, Policy, Search
+from derive.definitions import Contract, Definition, Level, Policy, Search, Walk
 from derive.domain import without
 from derive.errors import InputError, NoClosedForm
 from derive.functions import At, Diff, Ref, rebuild, substitute
@@ -146,6 +146,8 @@ class Claim:
     def alive(self) -> list[sp.Basic]:
         """That time is left, and no barrier has been hit."""
         running = [compare(time, ">", 0) for time in self.times]
+        if isinstance(self.definition, Walk):
+            return [compare(self.definition.state, ">=", self.definition.floor)]
         if not isinstance(self.definition, Contract):
             return list(dict.fromkeys(running + [c for other in self._direct for c in other.alive]))
         problem = self.problem

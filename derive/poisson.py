@@ -79,11 +79,11 @@ def poisson_mean(term: sp.Expr, mean: sp.Expr, conditions: Iterable[sp.Basic] = 
 
 def is_nonnegative(expr: sp.Expr, case: Case) -> bool:
     """Whether a sum of series is never negative, with each N in them at its least favourable."""
-    space, bounds = case.space, {}
+    space, bounds, marker = case.space, {}, sp.Dummy()
     inside = case.assuming(compare(INDEX, ">=", 0))
     for series in expr.atoms(PoissonMean):
-        weight, total = expr.diff(series), sp.S.Zero
-        if weight.has(PoissonMean):
+        weight, total = substitute(expr, {series: marker}).diff(marker), sp.S.Zero
+        if weight.has(PoissonMean, marker):
             return False
         for (exponent, normals), coefficient in inside.form(series.bound(series.term)):
             scale = space.plain(Form(space, {(exponent, ()): coefficient}))

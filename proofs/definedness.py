@@ -68,6 +68,9 @@ def _doubted(verdict: Verdict, reason: str) -> Verdict:
 def _is_harmless(guard: Guard, resolve: Resolver, case: Case, ledger: Ledger) -> bool:
     wanted = SIGNS[guard.condition.rel_op]
     value: sp.Expr = resolve(guard.condition.lhs)
+    assumed = (c for c in case.conditions if isinstance(c, sp.Rel) and c.lhs - c.rhs == value)
+    if any(not SIGNS[condition.rel_op] & ~wanted for condition in assumed):
+        return True
 
     def is_safe(leaf: Case) -> bool:
         if not all(leaf.holds(resolve(condition)) for condition in guard.within):

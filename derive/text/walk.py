@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from derive.algebra.case import Case, compare
+from derive.bivariate import BivariateNormal
 from derive.errors import InputError, unknown
 from derive.functions import At, Diff, N, Ninv, Ref, cases, larger, n, smaller
 from derive.greeks import MAX_ORDER
@@ -216,6 +217,8 @@ class Walk:
         is_taken = name in self.reader.known or name in self.reader.where
         if name in OPERATORS and self.reader.operators and not is_taken:
             return read_operator(self, token, trees)
+        if name == "N2" and not is_taken:
+            return self._bivariate(token, trees)
         pairs = [tree.children for tree in trees if tree.data == "comparison"]
         if len(pairs) == len(trees) and all(len(pair) == 3 and pair[1] == "=" for pair in pairs):
             changes = [
@@ -237,6 +240,13 @@ class Walk:
         if self.reader.knows(name):
             raise self.error(token, f"'{name}' is not a function; for a product write {name}*(…)")
         raise unknown("function", name, FUNCTIONS)
+
+    def _bivariate(self, token: Any, trees: tuple[Any, ...]) -> sp.Expr:
+        if len(trees) != 3:
+            raise self.error(token, "N2 takes two scores and their correlation")
+        a, b, rho = map(self.value, trees)
+        self._require(compare(1 - rho**2, ">", 0), token, "a correlation that is not inside (-1, 1)")
+        return BivariateNormal(a, b, rho)
 
     def apart(self, read: Callable[[], sp.Expr]) -> tuple[sp.Expr, list[Guard]]:
         """An expression, and its guards, which the caller must pass on."""

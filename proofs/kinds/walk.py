@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from derive.algebra.case import compare
+from derive.algebra.case import Case, compare
 from derive.algebra.failures import Undecidable
 from derive.claim import Claim
 from derive.definitions import Walk
@@ -39,7 +39,7 @@ def obligations(walk: Walk, claim: Claim) -> tuple[Ledger, str]:
             "start",
             claim.formula,
             sp.S.Zero,
-            claim.case.assuming(compare(state, "<", walk.floor)),
+            Case([*claim.conditions, compare(state, "<", walk.floor)]),
             ledger,
         )
     if ledger.open:
