@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import os
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from derive.catalog import MODULES, catalog_claim, catalog_model
 from derive.claim import Claim
 from derive.errors import InputError, NoClosedForm
+from derive.functions import EVALUATORS
 from derive.model import Model
 
 if TYPE_CHECKING:
     from closedform.modelfile import ModelFile
 
 SCREENING_SECONDS = 20
+
+EVALUATORS.append(lambda *given: import_module("numeric.evalf").evaluate(*given))
 
 
 def is_file(name: str) -> bool:

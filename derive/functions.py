@@ -247,7 +247,7 @@ class Defined(Special):
         return EVALUATORS[0](self, prec)
 
 
-# The numeric layer adds its evaluator, so that SymPy's evalf reaches series and roots.
+# The front door adds the numeric evaluator, so that SymPy's evalf reaches series and roots.
 EVALUATORS: list[Callable[[sp.Expr, int], sp.Expr | None]] = []
 
 

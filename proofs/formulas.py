@@ -24,7 +24,7 @@ from proofs.ledger import Ledger
 from proofs.search import find_difference, is_estimated
 from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 
-ESTIMATED = "The claim's value is only estimated, not enclosed, so it can refute nothing."
+ESTIMATED = "The claim holds an integral that is enclosed only coarsely, so a small error would not show."
 SAME = "equals the proved closed form"
 
 

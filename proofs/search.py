@@ -209,7 +209,7 @@ def _point(
 
 @lru_cache(maxsize=256)
 def is_estimated(expr: sp.Expr) -> bool:
-    """Whether its error is only an estimate, which can refute nothing."""
+    """Whether its digits rest on quadrature. Its rigorous enclosure is too wide to show agreement."""
     return any(getattr(part, "is_estimated", False) for part in expand_named(expr).atoms(Special))
 
 
@@ -217,15 +217,13 @@ def separation(
     expected: sp.Expr, found: sp.Expr, point: Point, bits: int
 ) -> tuple[float, Number, Number] | None:
     """The relative gap if the two values certainly differ, zero if they overlap, None if undefined."""
-    if is_estimated(expected) or is_estimated(found):
-        return None
     left, right = enclosure(expected, point, bits), enclosure(found, point, bits)
     if not (is_finite(left) and is_finite(right)):
         return None
     with ctx.workprec(bits):
         gap = left - right
         if not (gap > 0 or gap < 0):
-            return 0.0, left, right
+            return None if is_estimated(expected) or is_estimated(found) else (0.0, left, right)
         size = max(as_float(abs(gap) / (abs(left) + abs(right))), 1e-300)
     is_ordinary = all(x == 0 or 1e-6 < abs(as_float(x)) < 1e9 for x in (left, right))
     return (size if is_ordinary else min(size, CLEAR / 2)), left, right

@@ -1,5 +1,6 @@
 import math
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -68,15 +69,13 @@ def test_a_tiny_premium_and_its_bias_keep_their_digits():
     value, delta = cf.kernel("liquidation_guarantee.value", ["delta"], digits=25)(
         **{k: v for k, v in given.items() if k != "digits"}
     ).values()
-    assert value < 1e-300 or value < 10**-300
+    assert 0 < value < 1e-300
     assert abs(cf.value("liquidation_guarantee.bias", **given) / (-value * delta) - 1) < 1e-14
 
 
 def test_a_root_to_a_thousand_digits_solves_its_equation():
     given = {"C": "0.2", "r": "0.1", "sigma": "0.2", "T": 1, "digits": 1000}
     premium = cf.value(PREMIUM, X="1.25", **given)
-    import mpmath
-
     with mpmath.workdps(1010):
         assert (
             abs(cf.value("liquidation_guarantee.value", X=1.25 - premium, **given) - premium)
@@ -108,3 +107,11 @@ def test_the_volatility_of_the_cost_drops_out():
     assert "delta" not in [
         p.name for p in cf.claim("stochastic_liquidation_guarantee.bias").parameters
     ]
+
+
+@pytest.mark.parametrize("address", [PREMIUM, "jump_guarantee.value"])
+def test_sympy_evaluates_roots_and_series(address):
+    claim = cf.claim(address)
+    bank = {"X": 1.25, "C": 0.125, "r": 0.0625, "sigma": 0.25, "T": 1, "mu": 0, "lam": 2, "k": -0.25}
+    given = {p.name: bank[p.name] for p in claim.parameters}
+    assert float(claim.formula.subs(given).evalf()) == pytest.approx(cf.value(claim, **given), 1e-13)
