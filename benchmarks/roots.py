@@ -26,7 +26,9 @@ def loop(banks: list[tuple[float, ...]]) -> list[float]:
 def main() -> None:
     random = np.random.default_rng(0)
     ranges = {"X": (1.21, 1.6), "C": (0.05, 0.2), "r": (0.01, 0.1), "sigma": (0.1, 0.3)}
-    given = {name: random.uniform(*ends, BANKS) for name, ends in (ranges | {"T": (0.5, 2)}).items()}
+    given = {
+        name: random.uniform(*ends, BANKS) for name, ends in (ranges | {"T": (0.5, 2)}).items()
+    }
     banks = list(zip(*(column[:LOOPED].tolist() for column in given.values()), strict=True))
     kernel = cf.kernel("liquidation_guarantee.fair_premium")
     error = np.abs(kernel(**given)["value"][:LOOPED] / loop(banks) - 1).max()

@@ -92,7 +92,9 @@ def is_nonnegative(expr: sp.Expr, case: Case) -> bool:
             if INDEX in space.symbols(ratio) or signs & NONZERO == NONZERO:
                 return False
             if not normals or signs & NEGATIVE:
-                total += substitute(scale, {INDEX: 0}) * sp.exp(series.args[0] * (space.plain(ratio) - 1))
+                total += substitute(scale, {INDEX: 0}) * sp.exp(
+                    series.args[0] * (space.plain(ratio) - 1)
+                )
         bounds[series] = total
     return not case.signs(substitute(expr, bounds)) & NEGATIVE
 

@@ -142,7 +142,9 @@ class HitQuadrature:
             laws = [fmpq(0), *(self._law((*arguments, t))[0] for t in times[1:])]
             spans = (as_ball(a).union(as_ball(b)).nonnegative_part() for a, b in pairwise(times))
             payments = [self._payment((*arguments, span))[0] for span in spans]
-            return sum((b - a) * paid for (a, b), paid in zip(pairwise(laws), payments, strict=True))
+            return sum(
+                (b - a) * paid for (a, b), paid in zip(pairwise(laws), payments, strict=True)
+            )
 
     def _differenced(
         self, arguments: list[Number], variables: Sequence[sp.Symbol], bits: int

@@ -24,7 +24,9 @@ from proofs.ledger import Ledger
 from proofs.search import find_difference, is_estimated
 from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 
-ESTIMATED = "The claim holds an integral that is enclosed only coarsely, so a small error would not show."
+ESTIMATED = (
+    "The claim holds an integral that is enclosed only coarsely, so a small error would not show."
+)
 SAME = "equals the proved closed form"
 
 

@@ -112,6 +112,17 @@ def test_the_volatility_of_the_cost_drops_out():
 @pytest.mark.parametrize("address", [PREMIUM, "jump_guarantee.value"])
 def test_sympy_evaluates_roots_and_series(address):
     claim = cf.claim(address)
-    bank = {"X": 1.25, "C": 0.125, "r": 0.0625, "sigma": 0.25, "T": 1, "mu": 0, "lam": 2, "k": -0.25}
+    bank = {
+        "X": 1.25,
+        "C": 0.125,
+        "r": 0.0625,
+        "sigma": 0.25,
+        "T": 1,
+        "mu": 0,
+        "lam": 2,
+        "k": -0.25,
+    }
     given = {p.name: bank[p.name] for p in claim.parameters}
-    assert float(claim.formula.subs(given).evalf()) == pytest.approx(cf.value(claim, **given), 1e-13)
+    assert float(claim.formula.subs(given).evalf()) == pytest.approx(
+        cf.value(claim, **given), 1e-13
+    )

@@ -243,8 +243,14 @@ class Space(Field):
         for group in (self.ratio(num, canonical.den) for num in groups.values()):
             for num, den in zip(divmod(group.num, group.den), (ONE, group.den), strict=True):
                 for monomial, weight in terms(num).items():
-                    power = int(weight.p) if abs(weight.p) <= MAX_EXTRACTED_POWER else weight.p // abs(weight.p)
-                    units.append((self.ratio(from_monomial(monomial, weight / power), den), int(power)))
+                    power = (
+                        int(weight.p)
+                        if abs(weight.p) <= MAX_EXTRACTED_POWER
+                        else weight.p // abs(weight.p)
+                    )
+                    units.append(
+                        (self.ratio(from_monomial(monomial, weight / power), den), int(power))
+                    )
         return units
 
     def lower(self, ratio: Ratio) -> Form:

@@ -245,7 +245,9 @@ class Walk:
         if len(trees) != 3:
             raise self.error(token, "N2 takes two scores and their correlation")
         a, b, rho = map(self.value, trees)
-        self._require(compare(1 - rho**2, ">", 0), token, "a correlation that is not inside (-1, 1)")
+        self._require(
+            compare(1 - rho**2, ">", 0), token, "a correlation that is not inside (-1, 1)"
+        )
         return BivariateNormal(a, b, rho)
 
     def apart(self, read: Callable[[], sp.Expr]) -> tuple[sp.Expr, list[Guard]]:
