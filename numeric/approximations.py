@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cache
 from itertools import count, takewhile
 
-from flint import arb, arb_poly, ctx, fmpq, fmpz_poly
+from flint import arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
 
 PRECISION = 400
 EXP_REACH = 0.35  # just above log(2)/2
@@ -41,6 +41,22 @@ def log_series(bits: int) -> tuple[Fraction, ...]:
     """log((1 + s)/(1 - s))/s as a polynomial in s², for s² ≤ LOG_REACH."""
     powers = takewhile(lambda k: LOG_REACH**k / (2 * k + 1) > 2.0**-bits, count())
     return tuple(Fraction(2, 2 * k + 1) for k in powers)
+
+
+@cache
+def economised(
+    coefficients: tuple[Fraction, ...], low: float, high: float, bits: int
+) -> tuple[Fraction, ...]:
+    """A shorter polynomial that is as good from `low` to `high`, to about so many bits."""
+    start, stop = fmpq(*low.as_integer_ratio()), fmpq(*high.as_integer_ratio())
+    scaled = fmpq_poly([-start - stop, 2]) / (stop - start)
+    poly = fmpq_poly([fmpq(*c.as_integer_ratio()) for c in coefficients])
+    while True:
+        wave = fmpq_poly(fmpz_poly.chebyshev_t(poly.degree()))(scaled)
+        weight = poly.coeffs()[-1] / wave.coeffs()[-1]
+        if abs(weight) * 2**bits > 1:
+            return tuple(Fraction(int(c.p), int(c.q)) for c in poly.coeffs())
+        poly -= wave * weight
 
 
 @cache

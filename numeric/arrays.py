@@ -101,7 +101,7 @@ def _operation(op: str, detail: Any) -> Callable[..., Array]:
     return partial(_special, detail) if op == "special" else OPERATIONS[op]
 
 
-def _aligned(count: int, length: int) -> Array:
+def aligned(count: int, length: int) -> Array:
     """Rows that each start a cache line, where NumPy's vector loops run twice as fast."""
     padded = -(-length // ALIGNMENT) * ALIGNMENT
     memory = np.empty(count * padded + ALIGNMENT)
@@ -158,7 +158,7 @@ class ArrayRunner:
         if arrays not in self._schedules:
             self._schedules[arrays] = self._schedule(arrays)
         steps, count = self._schedules[arrays]
-        buffers = list(_aligned(count, *max(shapes.values()))) if count else []
+        buffers = list(aligned(count, *max(shapes.values()))) if count else []
         with np.errstate(all="ignore"):
             for at, function, operands, buffer, spent in steps:
                 if buffer is None:

@@ -105,14 +105,14 @@ class FloatPass:
 
     def _compile(self) -> None:
         from numeric.compiled.fused import can_compile
-        from numeric.compiled.vectors import lanes
+        from numeric.compiled.stages import TILE
 
         size = self.columns.size
         # Steps of the golden ratio fall in with no period of a grid.
         index = np.unique((np.arange(SAMPLE) * 0.6180339887498949 % 1 * size).astype(np.intp))
         sample = Rows.at(self.columns, index)
         for leaf, path, rows in route(self.plan, sample.where(self._admitted(sample))):
-            if leaf and len(rows) >= LEAST_SHARE * len(index) and size >= lanes():
+            if leaf and len(rows) >= LEAST_SHARE * len(index) and size >= TILE:
                 loop = can_compile(self._program(leaf)) and self._loop(leaf, path)
                 self.loops += [(leaf, loop)] if loop else []
 

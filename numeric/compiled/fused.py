@@ -10,30 +10,22 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from numeric.arrays import HUGE_INPUT, MOST_DOUBT, SAFETY, TINY_INPUT, ZERO_BOUND, Array
+from numeric.arrays import HUGE_INPUT, MOST_DOUBT, SAFETY, TINY_INPUT, ZERO_BOUND, Array, aligned
 from numeric.compiled.memory import Memory, word
 from numeric.compiled.native import Native
+from numeric.compiled.stages import TILE, Tile
 from numeric.compiled.vectors import OPERATIONS, Vector, Writer, lanes
 from numeric.program import Program
 from numeric.tracked import UNIT
 
 DONE = 0  # the state of a row that needs nothing more
+AHEAD = 2 * TILE  # rows, for prefetching
 MAX_INSTRUCTIONS = 20_000  # compiling more takes longer than it is likely to save
 
 
 def can_compile(program: Program) -> bool:
     known = {*OPERATIONS, "const", "input", "test"}
     return len(program.code) <= MAX_INSTRUCTIONS and all(op in known for op, _, _ in program.code)
-
-
-def _trace(program: Program, writer: Writer, inputs: Sequence[Vector]) -> list[Vector]:
-    registers: list[Vector] = []
-    for op, operands, detail in program.code:
-        if op in ("const", "input"):
-            registers.append(writer.lift(detail) if op == "const" else inputs[detail])
-        else:
-            registers.append(writer.operation(op, detail)(*(registers[i] for i in operands)))
-    return [registers[output] for output in program.outputs]
 
 
 class FusedLoop:
@@ -44,6 +36,7 @@ class FusedLoop:
 
     def __init__(self, guard: Program, body: Program) -> None:
         self.guard, self.body, self.width = guard, body, lanes()
+        self._slots = len(guard.code) + len(body.code) + 1  # ample; few of them are touched
         described = [(len(p.inputs), p.code, p.outputs) for p in (guard, body)]
         self.native = Native(repr((self.width, described)), self._write)
 
@@ -55,9 +48,11 @@ class FusedLoop:
         mark: int,
         rtol: float,
     ) -> None:
-        """The arrays are contiguous and at least `width` long. A column may be one number."""
-        scalars = np.empty((len(columns), self.width))
-        table = [states.ctypes.data, mark, int(np.float64(SAFETY * UNIT / rtol).view(np.int64))]
+        """The arrays are contiguous and at least a tile long. A column may be one number."""
+        assert len(states) >= TILE
+        scalars, scratch = aligned(len(columns), TILE), aligned(self._slots, TILE)
+        table = [scratch.ctypes.data, TILE, states.ctypes.data, mark]
+        table.append(int(np.float64(SAFETY * UNIT / rtol).view(np.int64)))
         for column, spread in zip(columns, scalars, strict=True):
             if isinstance(column, float):
                 spread[:] = column
@@ -70,40 +65,51 @@ class FusedLoop:
     def _write(self, builder: Any, table: Any, count: Any) -> None:
         writer = Writer(builder, self.width, contract=True)
         memory, columns = Memory(writer), len(self.body.inputs)
-        outputs = len(self.body.outputs) // 2
-        states, mark, _, *words = (memory.word(table, i) for i in range(3 + 2 * columns + outputs))
-        scale, last = memory.double(table, 2), builder.sub(count, word(self.width))
-        with cgutils.for_range_slice(builder, word(0), count, word(self.width)) as (start, _):
-            # The last vector overlaps the one before, and writes the same numbers again.
-            row = builder.select(builder.icmp_signed("<", start, last), start, last)
-            inputs = [
-                memory.load(words[2 * i], builder.mul(row, words[2 * i + 1]))
-                for i in range(columns)
-            ]
-            mine = self._applies(writer, inputs)
-            bits = builder.bitcast(mine.value, ir.IntType(self.width))
-            with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0))):
-                values, good = self._checked(writer, inputs, scale)
-                for value, address in zip(values, words[2 * columns :], strict=True):
-                    _store_where(memory, mine, value, address, row)
-                _record(memory, mine, good, mark, states, row)
+        size = 5 + 2 * columns + len(self.body.outputs) // 2
+        scratch, length, states, mark, _, *words = (memory.word(table, i) for i in range(size))
+        tile, scale = Tile(memory, scratch, length), memory.double(table, 4)
+        last = builder.sub(count, length)
+        found = cgutils.alloca_once(builder, ir.IntType(self.width))
+        with cgutils.for_range_slice(builder, word(0), count, length) as (start, _):
+            # The last tile overlaps the one before, and writes the same numbers again.
+            first = builder.select(builder.icmp_signed("<", start, last), start, last)
 
-    def _applies(self, writer: Writer, inputs: list[Vector]) -> Vector:
-        *outputs, doubt = _trace(self.guard, writer, inputs)
-        ordinary = [(abs(x) < HUGE_INPUT) & ((abs(x) > TINY_INPUT) | (x == 0.0)) for x in inputs]
-        return reduce(
-            Vector.__and__, [doubt < MOST_DOUBT, *outputs[: len(outputs) // 2], *ordinary]
-        )
+            def read(column: int, row: Any) -> Vector:
+                address, step = words[2 * column : 2 * column + 2]
+                return memory.load(address, builder.add(builder.mul(first, step), row))
 
-    def _checked(
-        self, writer: Writer, inputs: list[Vector], scale: Vector
-    ) -> tuple[list[Vector], Vector]:
-        *outputs, doubt = _trace(self.body, writer, inputs)
-        values, bounds = outputs[: len(outputs) // 2], outputs[len(outputs) // 2 :]
-        good = doubt < MOST_DOUBT
-        for value, bound in zip(values, bounds, strict=True):
-            good &= (bound * scale < abs(value)) | ((value == 0.0) & (bound < ZERO_BOUND))
-        return [writer.where(value == 0.0, 0.0, value) for value in values], good
+            conditions = tile.run(self.guard, read)
+            builder.store(found.type.pointee(0), found)
+            with tile.loop() as row:
+                mine = _applies(conditions(row), [read(i, row) for i in range(columns)])
+                mask, bits = tile.keep(mine, row), builder.bitcast(mine.value, found.type.pointee)
+                builder.store(builder.or_(builder.load(found), bits), found)
+                for i in range(columns):
+                    memory.prefetch(words[2*i], builder.add(builder.mul(builder.add(first, word(AHEAD)), words[2*i+1]), row))
+            with builder.if_then(cgutils.is_true(builder, builder.load(found))):
+                outputs = tile.run(self.body, read)
+                with tile.loop() as row:
+                    values, good = _checked(outputs(row), scale)
+                    mine, place = tile.fetch(mask, row), builder.add(first, row)
+                    for value, address in zip(values, words[2 * columns :], strict=True):
+                        _store_where(memory, mine, value, address, place)
+                    _record(memory, mine, good, mark, states, place)
+        assert tile.slots <= self._slots
+
+
+def _applies(conditions: Sequence[Vector], inputs: list[Vector]) -> Vector:
+    *outputs, doubt = conditions
+    ordinary = [(abs(x) < HUGE_INPUT) & ((abs(x) > TINY_INPUT) | (x == 0.0)) for x in inputs]
+    return reduce(Vector.__and__, [doubt < MOST_DOUBT, *outputs[: len(outputs) // 2], *ordinary])
+
+
+def _checked(results: Sequence[Vector], scale: Vector) -> tuple[list[Vector], Vector]:
+    *outputs, doubt = results
+    values, bounds = outputs[: len(outputs) // 2], outputs[len(outputs) // 2 :]
+    good = doubt < MOST_DOUBT
+    for value, bound in zip(values, bounds, strict=True):
+        good &= (bound * scale < abs(value)) | ((value == 0.0) & (bound < ZERO_BOUND))
+    return [value + 0.0 for value in values], good  # no negative zero
 
 
 def _store_where(memory: Memory, mask: Vector, value: Vector, address: Any, row: Any) -> None:

@@ -47,3 +47,10 @@ class Memory:
     def store(self, x: Any, address: Any, offset: Any) -> None:
         pointer = self.pointer(address, offset, self.writer.doubles)
         self.builder.store(self.writer.lift(x).value, pointer, align=1)
+
+    def prefetch(self, address: Any, offset: Any) -> None:
+        """A hint, which is harmless past the end of an array."""
+        for lane in range(0, self.writer.width, 8):
+            pointer = self.pointer(address, self.builder.add(offset, word(lane)), ir.IntType(8))
+            options = map(ir.IntType(32), (0, 3, 1))  # to be read, soon, as data
+            self.writer.intrinsic("prefetch.p0", ir.VoidType(), pointer, *options)

@@ -14,6 +14,7 @@ from functools import cache, partial
 from typing import Any
 
 from llvmlite import binding, ir
+from numba.core.registry import cpu_target
 
 from derive.algebra.case import SIGNS
 from numeric import approximations as series
@@ -27,15 +28,14 @@ _COMPARISONS = {signs: operator for operator, signs in SIGNS.items()}
 
 @cache
 def _has(feature: str) -> bool:
-    try:
-        return bool(binding.get_host_cpu_features().get(feature))
-    except RuntimeError:
-        return False
+    """Whether Numba compiles for this feature: the processor's, unless its settings say less."""
+    *_, features = cpu_target.target_context.codegen().magic_tuple()
+    return f"+{feature}" in features.split(",")
 
 
 def lanes() -> int:
-    """Two registers' worth, so that two chains of dependent instructions overlap."""
-    return 16 if _has("avx512f") else 8 if _has("avx") else 4
+    """Eight lanes mean that AVX-512 instructions may be used."""
+    return 8 if _has("avx512f") else 4
 
 
 class Vector:
@@ -160,26 +160,29 @@ class Writer:
         return split_product_error(a, b, product)
 
     def polynomial(self, coefficients: Sequence[Fraction], x: Vector) -> Vector:
-        """Horner's rule on the odd and even powers apart, but for the two that matter most."""
-
-        def horner(terms: Sequence[Fraction], at: Vector) -> Vector:
-            total = self.lift(terms[-1])
-            for term in reversed(terms[:-1]):
-                total = total * at + term
-            return total
-
-        square = x * x
-        rest = horner(coefficients[3::2], square) * x + horner(coefficients[2::2], square)
-        return (rest * x + coefficients[1]) * x + coefficients[0]
+        total = self.lift(coefficients[-1])
+        for coefficient in reversed(coefficients[:-1]):
+            total = total * x + coefficient
+        return total
 
     def _reduced(self, x: Vector) -> tuple[Vector, Vector]:
         """k and exp(r) - 1, where x = k·log 2 + r."""
         high, low = _log_two()
         k = self.rint(x * (1 / math.log(2)))
         r = (x - k * high) - k * low
-        return k, r * self.polynomial(series.expm1_series(BITS), r)
+        return k, r * self.polynomial(_expm1_terms(), r)
+
+    def _avx512(self, name: str, *operands: Vector) -> Vector:
+        values = [x.value for x in (*operands, operands[0])]
+        everywhere, usual_rounding = ir.IntType(8)(-1), ir.IntType(32)(4)
+        name = f"x86.avx512.mask.{name}.pd.512"
+        return Vector(self, self.intrinsic(name, self.doubles, *values, everywhere, usual_rounding))
 
     def exp(self, x: Vector) -> Vector:
+        """For |x| below 2⁴⁰; the error bounds distrust a larger one."""
+        if self.width == 8:
+            k, rest = self._reduced(x)
+            return self._avx512("scalef", rest + 1.0, k)
         k, rest = self._reduced(self.minimum(self.maximum(x, -800.0), 800.0))
         # In two halves, so that the result overflows, or underflows gradually, as it should.
         half = self.rint(k * 0.5)
@@ -192,11 +195,11 @@ class Writer:
 
     def _logarithm(self, x: Vector, less_one: Callable[[Vector], Vector]) -> Vector:
         """log x as k·log 2 + log(1 + f), where f is `less_one` of 2^-k."""
-        k = self.exponent(x * math.sqrt(2))
-        f = less_one(self.power_of_two(-k))
+        k = self._avx512("getexp", x * math.sqrt(2)) if self.width == 8 else self.exponent(x * math.sqrt(2))
+        f = less_one(self._avx512("scalef", self.lift(1), -k) if self.width == 8 else self.power_of_two(-k))
         s = f / (f + 2.0)
         square = s * s
-        rest = square * self.polynomial(series.log_series(BITS)[1:], square)
+        rest = square * self.polynomial(_log_terms(), square)
         high, low = _log_two()
         result = k * high + (f - (s * (f - rest) - k * low))
         return self.where((x > sys.float_info.min) & (x < 2.0**1020), result, math.nan)
@@ -216,6 +219,15 @@ class Writer:
         if op == "test":
             return lambda gap: gap.compare(_COMPARISONS[detail], 0.0)
         return partial(OPERATIONS[op], self)
+
+
+def _expm1_terms() -> Sequence[Fraction]:
+    return series.economised(series.expm1_series(64), -series.EXP_REACH, series.EXP_REACH, BITS - 1)
+
+
+def _log_terms() -> Sequence[Fraction]:
+    """Past the first, which is 2. They are multiplied by s², so they need fewer bits."""
+    return series.economised(series.log_series(64)[1:], 0.0, series.LOG_REACH, BITS - 6)
 
 
 def _log_two() -> tuple[float, float]:
