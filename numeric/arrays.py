@@ -17,6 +17,7 @@ from numeric.special import evaluator
 from numeric.tracked import INPUT_RANGE, UNIT
 
 Array = Any  # a float64 array, or one float that stands for all points
+Operations = dict[str, Callable[..., Array]]
 
 DOUBT_LIMIT = 1e-4  # the relative errors that a first-order bound takes as small, in sum
 MOST_DOUBT = DOUBT_LIMIT / UNIT
@@ -62,7 +63,7 @@ def _quantile(p: Array) -> Array:
     return ndtri(p)
 
 
-OPERATIONS: dict[str, Callable[..., Array]] = {
+OPERATIONS: Operations = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -95,10 +96,10 @@ def _special(function: type, *operands: Array) -> tuple[Array, Array]:
     return evaluator(function).floats(arrays[:count], arrays[count:])
 
 
-def _operation(op: str, detail: Any) -> Callable[..., Array]:
+def _operation(op: str, detail: Any, operations: Operations) -> Callable[..., Array]:
     if op == "test":
         return lambda gap: _TESTS[detail](gap, 0.0)
-    return partial(_special, detail) if op == "special" else OPERATIONS[op]
+    return partial(_special, detail) if op == "special" else operations[op]
 
 
 def aligned(count: int, length: int) -> Array:
@@ -113,7 +114,8 @@ Step = tuple[int, Callable[..., Array], tuple[int, ...], int | None, list[int]]
 
 
 class ArrayRunner:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, operations: Operations = OPERATIONS) -> None:
+        self.operations = operations
         self.program = program
         self._start = [np.float64(d) if op == "const" else None for op, _, d in program.code]
         self._inputs = [(at, d) for at, (op, _, d) in enumerate(program.code) if op == "input"]
@@ -132,7 +134,7 @@ class ArrayRunner:
         for at, (op, operands, detail) in enumerate(code):
             if op in ("const", "input"):
                 continue
-            function = _operation(op, detail)
+            function = _operation(op, detail, self.operations)
             spent = [i for i in set(operands) if last_use[i] == at and i not in outputs]
             if op != "special":  # which may hand an operand back as its result
                 free += [held[i] for i in spent if i in held]
@@ -182,3 +184,32 @@ class ArrayRunner:
                 within = bound * (SAFETY * UNIT / rtol) < np.abs(value)
                 good = good & (within | ((value == 0) & (bound < ZERO_BOUND)))
         return values, good
+
+
+class ComplexRunner(ArrayRunner):
+    """For a program in `Arithmetic.COMPLEX`, whose outputs are real but for rounding."""
+
+    ROUNDING = 4  # a complex product or quotient errs by less than this many real ones
+
+    def __init__(self, program: Program) -> None:
+        from scipy.special import erfcx
+
+        operations = OPERATIONS | {
+            "complex_sqrt": lambda x: np.sqrt(x + 0j),
+            "fold": lambda z: np.where(z.real < 0, -z, z),
+            "step": lambda z: (z.real >= 0).astype(np.float64),
+            "mills": lambda z: 0.5 * erfcx(z * 0.5**0.5),
+        }
+        # As plain functions they get no float buffer to write to.
+        super().__init__(program, {op: partial(function) for op, function in operations.items()})
+
+    def __call__(self, columns: Sequence[Array]) -> list[Array]:
+        outputs = super().__call__(columns)
+        count = len(outputs) // 2
+        errors = [error * self.ROUNDING for error in outputs[count:]]
+        with np.errstate(all="ignore"):
+            # An imaginary part that rounding cannot explain means that there is no real value.
+            real = [
+                np.abs(z.imag) <= e * UNIT for z, e in zip(outputs[:count], errors, strict=False)
+            ]
+        return [np.where(ok, z.real, np.nan) for ok, z in zip(real, outputs, strict=False)] + errors

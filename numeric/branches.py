@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import sympy as sp
 
-from derive.algebra.case import compare
+from derive.algebra.case import Case, compare
 from derive.algebra.failures import Split, Undecidable
-from derive.functions import substitute
+from derive.algebra.render import render
+from derive.functions import expand_named, substitute
 from numeric.plan import Leaf, Plan, _limits_at
 
 Fixed = tuple[tuple[sp.Symbol, sp.Expr], ...]
@@ -29,19 +30,45 @@ def specialised(leaf: Leaf, fixed: Fixed) -> Leaf:
     return found
 
 
+def specialised_plan(plan: Plan, fixed: Fixed) -> Plan:
+    """As `specialised` on each leaf, and roots that have become exact are taken as well.
+
+    Without a payout the root in a payment at the hit is |r + sigma²/2|. Left as a root, it hides
+    coefficients that are exactly zero.
+    """
+
+    def work(case: Case) -> list[sp.Expr]:
+        exprs = specialised(Leaf(plan.work(case), case, plan.inputs), fixed).exprs
+        powers = {p for expr in exprs for p in expand_named(expr).atoms(sp.Pow)}
+        if not any(p.exp.is_Rational and p.exp.q == 2 and _is_square(p.base) for p in powers):
+            return exprs
+        pinned = Case(case.conditions, dict(fixed))
+        try:
+            return [render(pinned.form(e), pinned) if e.free_symbols else e for e in exprs]
+        except Undecidable:
+            return exprs
+
+    return Plan(plan.case, work, plan.inputs) if fixed else plan
+
+
+def _is_square(expr: sp.Expr) -> bool:
+    if not expr.is_Add or not expr.is_polynomial() or expr.has(sp.Function):
+        return False
+    return all(power % 2 == 0 for _, power in sp.sqf_list(expr)[1])
+
+
 def limits(leaf: Leaf) -> list[tuple[sp.Rel, Plan]]:
     """Where one parameter's value makes a divisor zero, and the plan of the limits there."""
-    if "limits" not in leaf.memo:
-        places: dict[sp.Rel, Plan] = {}
-        for divisor in leaf._divisors:
-            try:
-                if divisor.has(sp.Function) or leaf.case.implies(compare(divisor, "!=", 0)):
-                    continue
-                solutions = list(leaf.case.solutions(leaf.case.ratio(divisor).num))
-            except (Split, Undecidable):
+    places: dict[sp.Rel, Plan] = {}
+    for divisor in leaf._divisors:
+        try:
+            if divisor.has(sp.Function) or leaf.case.implies(compare(divisor, "!=", 0)):
                 continue
-            for symbol, place in solutions[:1]:
-                plan = Plan(leaf.case, _limits_at(leaf.exprs, symbol, place), leaf.inputs)
-                places.setdefault(compare(symbol, "==", place), plan)
-        leaf.memo["limits"] = list(places.items())
-    return list(leaf.memo["limits"])
+            solutions = list(leaf.case.solutions(leaf.case.ratio(divisor).num))
+        except (Split, Undecidable):
+            continue
+        for symbol, place in solutions[:1]:
+            work = _limits_at([expand_named(expr) for expr in leaf.exprs], symbol, place)
+            plan = Plan(Case(leaf.case.conditions), work, leaf.inputs)
+            places.setdefault(compare(symbol, "==", place), plan)
+    return list(places.items())

@@ -10,6 +10,7 @@ from flint import arb, ctx, fmpq
 from derive.errors import Undefined
 from numeric.balls import NAN, Number, is_finite
 from numeric.branches import Fixed, specialised
+from numeric.digits import FLOAT_BITS
 from numeric.exact import Point, is_exactly
 from numeric.plan import Leaf, Plan
 
@@ -17,6 +18,7 @@ GUARD_BITS = 40
 SPARE_BITS = 1 << 17  # how far past the request the precision may go
 SEARCH_BITS = 1 << 13  # how far, while a result is still not finite
 
+_VANISHING = arb(2) ** -1080
 _FIXED = {sp.oo: arb.pos_inf(), -sp.oo: arb.neg_inf(), sp.nan: NAN}
 
 Enough = Callable[[Number], bool]
@@ -24,6 +26,10 @@ Enough = Callable[[Number], bool]
 
 def has_bits(bits: int) -> Enough:
     return lambda x: type(x) is fmpq or (x.is_finite() and x.rel_accuracy_bits() >= bits)
+
+
+def settles_float(x: Number) -> bool:
+    return has_bits(FLOAT_BITS)(x) or bool(abs(x) < _VANISHING)
 
 
 def certify(

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,13 +13,15 @@ import sympy as sp
 from flint import arb, ctx, fmpq
 
 from derive.algebra.space import rational
+from derive.catalog import MODULES, catalog_model
 from derive.claim import Claim
 from derive.errors import InputError, Undefined
 from derive.greeks import VALUE
+from derive.model import Model
 from numeric import compiled
 from numeric.balls import NAN, Number, as_ball
-from numeric.branches import Fixed
-from numeric.certified import certify
+from numeric.branches import Fixed, specialised_plan
+from numeric.certified import certify, settles_float
 from numeric.digits import FLOAT_BITS, as_float, as_mpf, bits_for
 from numeric.exact import Point
 from numeric.inputs import check_domain, exact_number, select
@@ -79,6 +82,7 @@ class Kernel:
         names = [greeks] if isinstance(greeks, str) else list(greeks)
         wanted = [VALUE] * with_value + [claim.named_greek(name) for name in names]
         self.claim, self.greeks = claim, tuple(dict.fromkeys(wanted))
+        self.digits = digits
         self.bits = None if digits is None else bits_for(digits)
         self.rtol = as_float(exact_number(rtol, "rtol"))
         if not LEAST_RTOL <= self.rtol < 1:
@@ -94,6 +98,16 @@ class Kernel:
                 f"the back end (CLOSEDFORM_BACKEND) must be one of {', '.join(BACKENDS)}, "
                 f"not {self.backend!r}"
             )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What is stated goes into a pickle; formulas and loops are made again."""
+        model: str | Model = self.claim.model.name
+        if model not in MODULES or catalog_model(model) is not self.claim.model:
+            model = copy.copy(self.claim.model)
+            model._claims = {}
+        names = [greek.name for greek in self.greeks]
+        options = (self.rtol, self.threads, self.digits, False, self.backend)
+        return _rebuilt, (model, self.claim.name, names, options)
 
     def __repr__(self) -> str:
         return f"<Kernel {self.claim.address}: {', '.join(self.names)}>"
@@ -126,7 +140,7 @@ class Kernel:
         return dict(zip(self.names, self._arrays(given), strict=True))
 
     def _number(self, ball: Number) -> Any:
-        return as_float(ball) if self.bits is None else as_mpf(ball, self.bits)
+        return as_float(ball) + 0.0 if self.bits is None else as_mpf(ball, self.bits)
 
     def point(self, given: Mapping[str, Any]) -> Point:
         values = select(self.claim, given)
@@ -136,20 +150,28 @@ class Kernel:
         return {symbol: exact_number(value, symbol.name) for symbol, value in unwrapped.items()}
 
     def balls(self, given: Mapping[str, Any], bits: int) -> list[Number]:
-        """Each output at one point, as a rational or as a ball accurate to `bits`."""
+        """Each output at one point, as a rational or as a ball accurate to `bits`.
+
+        At FLOAT_BITS, a result that is too small for any double may be a ball around zero.
+        """
         point = self.point(given)
         with SYMBOLIC:
             check_domain(self.claim, point)
-            balls = certify(self.plan, point, bits, fixed=self._fixed(point))
+            balls = self._certify(self.plan, point, bits)
         for greek, ball in zip(self.greeks, balls, strict=True):
             if type(ball) is not fmpq and ball.is_nan():
                 raise Undefined(why_undefined(self.claim, greek, point))
         return balls
 
+    def _certify(self, plan: Plan, point: Point, bits: int) -> list[Number]:
+        enough = settles_float if bits == FLOAT_BITS and self.bits is None else None
+        return certify(plan, point, bits, enough, self._fixed(point))
+
     def _arrays(self, given: Mapping[str, Any]) -> list[Any]:
         import numpy as np
 
         from numeric.columns import Columns
+        from numeric.tiers import FloatPass
 
         values = select(self.claim, given)
         ignored = {
@@ -157,21 +179,25 @@ class Kernel:
         }
         columns = Columns(values, {name: v for name, v in ignored.items() if not is_scalar(v)})
         results = [np.empty(columns.size, object if self.bits else np.float64) for _ in self.greeks]
-        rows = range(columns.size) if self.bits else self._float_pass(columns, results)
-        reasons = [reason for row in rows if (reason := self._repair(columns, row, results))]
+        if not columns.size:
+            return [result.reshape(columns.shape) for result in results]
+        plan = self._plan_at(self._fixed(columns.point(0, columns.scalars & self._defaults.keys())))
+        rows: Sequence[int] = range(columns.size)
+        if not self.bits:
+            work = FloatPass(self.claim, plan, columns, results, self.rtol)
+            rows = work.run(self._compiles(columns.size), self.threads)
+            self.last_call = Report(columns.size, len(work.loops), sum(work.widened), len(rows))
+        reasons = [reason for row in rows if (reason := self._repair(plan, columns, row, results))]
         if reasons:
             message = f"{len(reasons)} of {columns.size} points are NaN. The first: {reasons[0]}"
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         return [result.reshape(columns.shape) for result in results]
 
-    def _float_pass(self, columns: Columns, results: list[Any]) -> list[int]:
-        from numeric.tiers import FloatPass
-
-        scalars = columns.point(0, columns.scalars & self._defaults.keys()) if columns.size else {}
-        work = FloatPass(self.claim, self.plan, self._fixed(scalars), columns, results, self.rtol)
-        rows = work.run(self._compiles(columns.size), self.threads)
-        self.last_call = Report(columns.size, len(work.loops), sum(work.widened), len(rows))
-        return rows
+    def _plan_at(self, fixed: Fixed) -> Plan:
+        with SYMBOLIC:
+            if (self.greeks, fixed) not in self.claim.memo:
+                self.claim.memo[self.greeks, fixed] = specialised_plan(self.plan, fixed)
+        return self.claim.memo[self.greeks, fixed]
 
     def _compiles(self, size: int) -> bool:
         if self.backend == "numba" and not compiled.available():
@@ -191,13 +217,13 @@ class Kernel:
         defaults = self._defaults.items()
         return tuple((x, expr) for x, (value, expr) in defaults if x in point and point[x] == value)
 
-    def _repair(self, columns: Columns, row: int, results: list[Any]) -> str | None:
+    def _repair(self, plan: Plan, columns: Columns, row: int, results: list[Any]) -> str | None:
         """Redo one row in ball arithmetic. Returns why a result is NaN, if one is."""
         point, reason = columns.point(row), None
         with SYMBOLIC:
             check_domain(self.claim, point, lambda: columns.where(row))
             try:
-                balls = certify(self.plan, point, self.bits or FLOAT_BITS, fixed=self._fixed(point))
+                balls = self._certify(plan, point, self.bits or FLOAT_BITS)
             except Undefined as error:
                 balls, reason = [NAN] * len(results), str(error)
         for greek, result, ball in zip(self.greeks, results, balls, strict=True):
@@ -205,6 +231,11 @@ class Kernel:
             if type(ball) is not fmpq and ball.is_nan():
                 reason = reason or why_undefined(self.claim, greek, point)
         return reason
+
+
+def _rebuilt(model: str | Model, name: str, greeks: list[str], options: tuple[Any, ...]) -> Kernel:
+    claim = (catalog_model(model) if isinstance(model, str) else model).claim(name)
+    return Kernel(claim, greeks, *options)
 
 
 def lambdify(claim: Claim, greek: str = "value", backend: str = "numpy") -> Callable[..., Any]:

@@ -19,7 +19,8 @@ from derive.algebra.case import SIGNS
 from derive.errors import NoClosedForm
 from derive.functions import N, Named, Ninv, Special, log1p, n
 from numeric.program import Builder, Program, split_product
-from numeric.tracked import Tracker, Value
+from numeric.regrouping import in_basis
+from numeric.tracked import Arithmetic, Doubts, Tracker, Value
 
 MAX_SHIFT, MAX_WEIGHT = 8, 2**40
 
@@ -41,6 +42,10 @@ def _is_normal_sum(factor: sp.Expr) -> bool:
     return bool(factor.is_Add) and all(map(_is_normal_term, factor.args))
 
 
+def _is_monomial(expr: sp.Expr) -> bool:
+    return not any(map(_is_exponential, sp.Mul.make_args(expr))) and not expr.has(N)
+
+
 @cache
 def _digits(number: sp.Expr) -> Fraction:
     """An irrational constant, to more bits than any back end holds."""
@@ -53,19 +58,23 @@ class StableLowering:
         inputs: Sequence[sp.Symbol],
         positive: Collection[sp.Symbol],
         rounded: Collection[sp.Symbol] = (),
-        wide: bool = False,
+        arithmetic: Arithmetic = Arithmetic.REAL,
     ) -> None:
         self.builder = Builder(inputs)
-        self.track = Tracker(self.builder, wide)
+        self.track = Tracker(self.builder, arithmetic)
         self._done: dict[Any, Value] = {
             x: self.track.input(self.builder.input(x), x in rounded, x in positive) for x in inputs
         }
+        self._doubts: dict[sp.Expr, Doubts] = {}
         self._powers: dict[sp.Expr, list[sp.Expr]] = {}
         self._shifts: dict[sp.Expr, tuple[sp.Expr, sp.Expr]] = {}
 
     def of(self, expr: sp.Expr) -> Value:
         if expr not in self._done:
-            self._done[expr] = self._lower(expr)
+            with self.track.apart() as self._doubts[expr]:
+                self._done[expr] = self._lower(expr)
+        for amount, units in self._doubts.get(expr, {}).items():
+            self.track.distrust(amount, units)
         return self._done[expr]
 
     def _lower(self, expr: Any) -> Value:
@@ -99,16 +108,24 @@ class StableLowering:
             op = "min" if isinstance(expr, sp.Min) else "max"
             return reduce(lambda a, b: track.extreme(op, a, b), map(self.of, parts))
         if isinstance(expr, sp.Piecewise):
-            *branches, (last, otherwise) = expr.args
-            result = self.of(last if otherwise is sp.true else sp.nan)
-            for value, condition in reversed(branches if otherwise is sp.true else expr.args):
-                result = track.choose(self.flag(condition), self.of(value), result)
-            return result
+            return self._branches(expr.args)
         if isinstance(expr, Named):
             return self.of(expr.expanded())
         if isinstance(expr, Special):
             return track.special(expr.func, [self.of(argument) for argument in expr.args])
         raise NoClosedForm(f"the function {expr.func.__name__} cannot be evaluated")
+
+    def _branches(self, pairs: Sequence[Any]) -> Value:
+        if not pairs or pairs[0][1] is sp.true:
+            return self.of(pairs[0][0] if pairs else sp.nan)
+        track, flag = self.track, self.flag(pairs[0][1])
+        with track.apart() as if_taken:
+            taken = self.of(pairs[0][0])
+        with track.apart() as if_not:
+            other = self._branches(pairs[1:])
+        if if_taken or if_not:
+            track.distrust(track.emit("where", flag, track.total(if_taken), track.total(if_not)))
+        return track.choose(flag, taken, other)
 
     def flag(self, condition: sp.Basic) -> int:
         if isinstance(condition, sp.And | sp.Or):
@@ -127,11 +144,7 @@ class StableLowering:
             return value if constant < 0 else self.track.negative(value)
         if _is_normal_sum(expr):
             return self._normal_sum((), expr)
-        # Plain multiples of N are summed with the constant, so that their whole parts cancel.
-        normals = [term for term in expr.args if _is_normal_term(term)]
-        terms = list(expr.args)
-        if len(normals) > 1:
-            terms = [term for term in terms if term not in normals] + [sp.Add(*normals)]
+        terms = self._regrouped(expr.args)
         negative = [term for term in terms if term.as_coeff_Mul()[0] < 0]
         positive = [term for term in terms if term not in negative]
         total = self._fold(self.track.add, map(self.of, positive)) if positive else None
@@ -141,6 +154,22 @@ class StableLowering:
         if total is None or less is None:
             return total or self.track.negative(less)  # type: ignore[arg-type]
         return self.track.add(total, less, subtract=True)
+
+    def _regrouped(self, terms: Sequence[sp.Expr]) -> list[sp.Expr]:
+        groups: dict[frozenset[sp.Expr], list[tuple[sp.Expr, sp.Expr, sp.Expr]]] = {}
+        for term in terms:
+            coefficient, exponent, normal = self._parts(term)
+            groups.setdefault(frozenset(exponent), []).append((term, coefficient, normal))
+        result: list[sp.Expr] = []
+        for powers, members in groups.items():
+            written, coefficients, normals = zip(*members, strict=True)
+            if len(members) > 1 and any(normal != 1 for normal in normals):
+                pairs = in_basis(list(zip(coefficients, normals, strict=True)))
+                parts = (part for _, normal in pairs for part in sp.Add.make_args(normal))
+                if any(normal.is_Add for _, normal in pairs) and all(map(_is_normal_term, parts)):
+                    written = tuple(sp.Mul(c, *powers, normal) for c, normal in pairs)
+            result += written
+        return result or [sp.S.Zero]
 
     @staticmethod
     def _fold(combine: Any, values: Iterable[Value]) -> Value:
@@ -184,26 +213,29 @@ class StableLowering:
         coefficient, rest = expr.as_coeff_Mul(rational=True)
         if coefficient < 0:
             return self.track.negative(self.of(-expr))
-        factors = sp.Mul.make_args(rest)
-        shifted = [self._shifted(factor) for factor in factors if _is_exponential(factor)]
-        exponent = tuple(power for power, _ in shifted)
-        normal = next((f for f in factors if isinstance(f, N) or _is_normal_sum(f)), None)
-        plain = [f for f in factors if not _is_exponential(f) and f is not normal]
-        moved = sp.Mul(*(shift for _, shift in shifted))
-        if moved != 1:
-            plain = list(sp.Mul.make_args(sp.Mul(moved, *plain)))
+        rest, exponent, normal = self._parts(rest)
+        plain = list(sp.Mul.make_args(rest))
         # Positive monomials first: their products are shared, and their errors are constants.
         plain.sort(key=lambda f: (self.of(f).fit, not self.of(f).positive, self.of(f).at))
         values = [self.of(factor) for factor in (coefficient, *plain)]
-        if normal is not None:
+        if normal != 1:
             values.append(self._normal_sum(exponent, normal))
         elif exponent:
             values.append(self._exponential(exponent))
         return self._fold(self.track.multiply, values)
 
+    def _parts(self, term: sp.Expr) -> tuple[sp.Expr, Exponent, sp.Expr]:
+        """A term as a coefficient, its exponentials, and one N or sum of them (or else 1)."""
+        factors = sp.Mul.make_args(term)
+        shifted = [self._shifted(factor) for factor in factors if _is_exponential(factor)]
+        normal = next((f for f in factors if isinstance(f, N) or _is_normal_sum(f)), sp.S.One)
+        plain = [f for f in factors if not _is_exponential(f) and f is not normal]
+        coefficient = sp.Mul(*plain, *(shift for _, shift in shifted))
+        return coefficient, tuple(power for power, _ in shifted), normal
+
     def _shifted(self, factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """A power as one that was met before times a whole power, so that both share one exp."""
-        if not factor.is_Pow or factor.exp.count_ops() > 60 or factor.exp.has(Special):
+        if not factor.is_Pow or not _is_monomial(factor.base) or factor.exp.count_ops() > 60:
             return factor, sp.S.One
         if factor not in self._shifts:
             known = self._powers.setdefault(factor.base, [])
@@ -259,7 +291,9 @@ class StableLowering:
         largest = 1 if lone else int(abs(constant) + scale * sum(map(abs, weights)))
         whole = self._gated(exponent, track.whole(count, largest, positive=lone))
         total = track.add(whole, self._fold(track.add, tails))
-        return track.multiply(replace(total, positive=lone), self.of(sp.Rational(1, scale)))
+        return track.multiply(
+            replace(total, positive=lone and track.real), self.of(sp.Rational(1, scale))
+        )
 
     def _gated(self, exponent: Exponent, count: Value) -> Value:
         """count·exp(Q) for a whole count. Where that is zero exp(Q) may overflow, so Q is dropped."""
@@ -281,14 +315,13 @@ def compile_stable(
     inputs: Sequence[sp.Symbol],
     positive: Collection[sp.Symbol] = (),
     rounded: Collection[sp.Symbol] = (),
-    wide: bool = False,
+    arithmetic: Arithmetic = Arithmetic.REAL,
 ) -> Program:
     """A program whose outputs are the values, then their error bounds, then the doubt.
 
-    A condition among `exprs` gives a flag. `rounded` inputs carry half an ulp of error. A `wide`
-    program is for `numeric.wide`, and counts its errors in the units of that arithmetic.
+    A condition among `exprs` gives a flag. `rounded` inputs carry half an ulp of error.
     """
-    lowering = StableLowering(inputs, positive, rounded, wide)
+    lowering = StableLowering(inputs, positive, rounded, arithmetic)
     values, bounds = [], []
     for expr in exprs:
         value = lowering.of(expr) if isinstance(expr, sp.Expr) else None

@@ -15,15 +15,17 @@ import sympy as sp
 
 from derive.algebra.case import compare
 from derive.claim import Claim
-from numeric import wide_arrays
-from numeric.arrays import CHUNK, Array, ArrayRunner
-from numeric.branches import Fixed, limits, specialised
+from numeric.arrays import CHUNK, Array, ArrayRunner, ComplexRunner
+from numeric.branches import limits
 from numeric.columns import Columns
+from numeric.imaginary import complex_places, radicands
 from numeric.locking import SYMBOLIC
 from numeric.plan import Leaf, Plan
 from numeric.program import Program
 from numeric.routing import Path, Rows, holds, ordinary, route
 from numeric.stable import compile_stable
+from numeric.tracked import Arithmetic
+from numeric.wide_arrays import WideRunner, can_run
 
 BATCH = 1 << 16  # rows that are routed together
 BLOCK = 1 << 20  # rows whose repairs are made together
@@ -60,9 +62,9 @@ class FloatPass:
     """One call's work. `run` fills `results`, and gives the rows that are left for balls."""
 
     def __init__(
-        self, claim: Claim, plan: Plan, fixed: Fixed, columns: Columns, results: Sequence[Array], rtol: float
+        self, claim: Claim, plan: Plan, columns: Columns, results: Sequence[Array], rtol: float
     ) -> None:  # fmt: skip
-        self.claim, self.plan, self.fixed, self.rtol = claim, plan, fixed, rtol
+        self.claim, self.plan, self.rtol = claim, plan, rtol
         self.columns, self.results = columns, results
         self.loops: list[tuple[Leaf, Any]] = []
         self.widened: list[int] = []  # counts of the rows that went to wide arithmetic
@@ -90,18 +92,19 @@ class FloatPass:
         groups = (np.sort(np.concatenate(rows)) for rows in (self._suspect, self._left) if rows)
         return [row for group in groups for row in group.tolist()]
 
-    def _program(self, leaf: Leaf, wide: bool = False) -> Program:
+    def _program(self, leaf: Leaf, arithmetic: Arithmetic = Arithmetic.REAL) -> Program:
         rounded = self.columns.rounded
 
         def make() -> Program:
-            exprs = specialised(leaf, self.fixed).exprs
-            return compile_stable(exprs, leaf.inputs, positive_inputs(leaf), rounded, wide)
+            return compile_stable(
+                leaf.exprs, leaf.inputs, positive_inputs(leaf), rounded, arithmetic
+            )
 
-        return _remembered(leaf, ("program", self.fixed, rounded, wide), make)
+        return _remembered(leaf, (arithmetic, rounded), make)
 
-    def _runner(self, leaf: Leaf, kind: Any, wide: bool = False) -> Any:
-        key = (kind, self.fixed, self.columns.rounded)
-        return _remembered(leaf, key, lambda: kind(self._program(leaf, wide)))
+    def _runner(self, leaf: Leaf, kind: Any, arithmetic: Arithmetic = Arithmetic.REAL) -> Any:
+        key = (kind, self.columns.rounded)
+        return _remembered(leaf, key, lambda: kind(self._program(leaf, arithmetic)))
 
     def _compile(self) -> None:
         from numeric.compiled.fused import can_compile
@@ -127,7 +130,7 @@ class FloatPass:
             guard = compile_stable(guards, leaf.inputs, (), columns.rounded)
             return FusedLoop(guard, self._program(leaf)) if can_compile(guard) else None
 
-        return _remembered(leaf, ("loop", guards, self.fixed, columns.rounded), make)
+        return _remembered(leaf, ("loop", guards, columns.rounded), make)
 
     def _is_settled(self, condition: sp.Basic) -> bool:
         """Plain comparisons stay in the loop, so that it serves any mix of scalars and arrays."""
@@ -196,30 +199,27 @@ class FloatPass:
         for leaf, _, taken in route(plan, rows):
             if leaf is None:
                 self._left.append(taken.index)
-                continue
-            runner = self._runner(leaf, ArrayRunner)
-            for piece in taken.pieces(CHUNK):
-                values, good = runner.checked(piece.floats, self.rtol)
-                place = piece.place
-                for result, value in zip(self.results, values, strict=True):
-                    if isinstance(place, slice):
-                        np.add(value, 0.0, out=result[place])  # no negative zero
-                    else:
-                        result[place] = value + 0.0
-                if not good.all():
-                    failed = piece.index[~good] if np.ndim(good) else piece.index
-                    failures.setdefault(leaf, []).append(failed)
+            elif failed := self._attempt(self._runner(leaf, ArrayRunner), taken):
+                failures.setdefault(leaf, []).extend(failed)
+
+    def _attempt(self, runner: ArrayRunner, rows: Rows) -> list[Array]:
+        """Write the runner's values, and give the rows at which they cannot be trusted."""
+        failed = []
+        for piece in rows.pieces(CHUNK):
+            values, good = runner.checked(piece.floats, self.rtol)
+            place = piece.place
+            for result, value in zip(self.results, values, strict=True):
+                if isinstance(place, slice):
+                    np.add(value, 0.0, out=result[place])  # no negative zero
+                else:
+                    result[place] = value + 0.0
+            if not good.all():
+                failed.append(piece.index[~good] if np.ndim(good) else piece.index)
+        return failed
 
     def _repair(self, leaf: Leaf, index: Array, failures: Failures) -> None:
         if not all(np.isfinite(result[index]).all() for result in self.results):
-            with SYMBOLIC:
-                places = limits(leaf)
-            for condition, plan in places:
-                if len(index):
-                    rows = Rows.at(self.columns, index)
-                    mask = holds(condition, rows)
-                    self._evaluate(plan, rows.where(mask), failures)
-                    index = rows.where(~mask).index
+            index = self._off_the_real_line(leaf, self._at_limits(leaf, index, failures))
         runner = self._wide_runner(leaf) if self.loops or len(index) >= LEAST_WIDE else None
         if runner is None:
             self._left.append(index)
@@ -232,13 +232,31 @@ class FloatPass:
                 result[part] = value
             self._left.append(part[~good])
 
+    def _at_limits(self, leaf: Leaf, index: Array, failures: Failures) -> Rows:
+        """Evaluate the rows at which a divisor is zero, and give the others."""
+        rows = Rows.at(self.columns, index)
+        for condition, plan in _remembered(leaf, limits, lambda: limits(leaf)):
+            if len(rows):
+                mask = holds(condition, rows)
+                self._evaluate(plan, rows.where(mask), failures)
+                rows = rows.where(~mask)
+        return rows
+
+    def _off_the_real_line(self, leaf: Leaf, rows: Rows) -> Array:
+        """Evaluate the rows at which a square root is imaginary, and give the others."""
+        for radicand in _remembered(leaf, radicands, lambda: radicands(leaf)):
+            mask = holds(compare(radicand, "<", 0), rows) if len(rows) else np.False_
+            if mask.any() and complex_places(self._program(leaf, Arithmetic.COMPLEX)) is not None:
+                runner = self._runner(leaf, ComplexRunner, Arithmetic.COMPLEX)
+                self._left += self._attempt(runner, rows.where(mask))
+                rows = rows.where(~mask)
+        return rows.index
+
     def _wide_runner(self, leaf: Leaf) -> Any:
-        if not _remembered(
-            leaf, ("can widen", self.fixed), lambda: wide_arrays.can_run(self._program(leaf))
-        ):
+        if not _remembered(leaf, can_run, lambda: can_run(self._program(leaf))):
             return None
         if not self.loops:
-            return self._runner(leaf, wide_arrays.WideRunner, wide=True)
+            return self._runner(leaf, WideRunner, Arithmetic.WIDE)
         from numeric.compiled.interpreter import CompiledWideRunner
 
-        return self._runner(leaf, CompiledWideRunner, wide=True)
+        return self._runner(leaf, CompiledWideRunner, Arithmetic.WIDE)

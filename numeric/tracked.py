@@ -9,10 +9,12 @@ adds those errors up, so that a point where one is not small fails as a whole.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from numeric.program import Builder
@@ -20,6 +22,7 @@ from numeric.program import Builder
 UNIT, WIDE_UNIT = 2.0**-53, 2.0**-96
 # The error of each library function, in units, on every back end. The tests measure them.
 EXP_ERROR, LOG_ERROR, TAIL_ERROR, QUANTILE_ERROR = 4, 5, 12, 16
+COMPLEX_TAIL_ERROR = 200
 INPUT_RANGE = 67  # an input is zero, or within 2 to the power of plus or minus this
 SAFE_RANGE = 960  # a majorant in this range has neither overflowed nor underflowed
 SLIP = 2.0**-1074 / UNIT  # what one underflow can lose, in units
@@ -52,13 +55,21 @@ class Value:
         return not self.units and not self.slips
 
 
-class Tracker:
-    """With `wide`, the program is for an arithmetic that has more bits and cannot underflow."""
+class Arithmetic(Enum):
+    REAL = auto()
+    WIDE = auto()  # more bits, and no underflow
+    COMPLEX = auto()  # for square roots that may turn imaginary
 
-    def __init__(self, builder: Builder, wide: bool = False) -> None:
-        self.builder, self.emit, self.wide = builder, builder.emit, wide
-        self.unit = WIDE_UNIT if wide else UNIT
-        self._doubts: dict[int, float] = {}
+
+Doubts = dict[int, float]  # the position of an amount, and the units that it counts for
+
+
+class Tracker:
+    def __init__(self, builder: Builder, arithmetic: Arithmetic = Arithmetic.REAL) -> None:
+        self.builder, self.emit = builder, builder.emit
+        self.wide, self.real = arithmetic is Arithmetic.WIDE, arithmetic is not Arithmetic.COMPLEX
+        self.unit = WIDE_UNIT if self.wide else UNIT
+        self._doubts: Doubts = {}
         self.one = self.constant(Fraction(1))
 
     def number(self, value: float) -> int:
@@ -96,12 +107,23 @@ class Tracker:
         if not x.finite or x.most > SAFE_RANGE:
             self.distrust(self.emit("mul", x.major, self.number(0)))
 
+    @contextmanager
+    def apart(self) -> Iterator[Doubts]:
+        """Collect doubts without counting them, for a branch that may not be taken."""
+        outer, self._doubts = self._doubts, {}
+        try:
+            yield self._doubts
+        finally:
+            self._doubts = outer
+
+    def total(self, doubts: Doubts) -> int:
+        if not doubts:
+            return self.number(0)
+        return self._times(reduce(partial(self.emit, "add"), doubts), max(doubts.values()))
+
     @property
     def doubt(self) -> int:
-        if not self._doubts:
-            return self.number(0)
-        total = reduce(lambda a, b: self.emit("add", a, b), self._doubts)
-        return self._times(total, max(self._doubts.values()))
+        return self.total(self._doubts)
 
     def _times(self, at: int, factor: float) -> int:
         return at if factor == 1 else self._product(at, self.number(factor))
@@ -177,7 +199,7 @@ class Tracker:
         # An underflow that meets a factor of at most one stays as small as it was.
         a, b = (x if y.most <= 0 and not y.slips else self._settled(x) for x, y in ((a, b), (b, a)))
         at, fit = self.emit("mul", a.at, b.at), max(a.fit, b.fit)
-        positive = (a.positive and b.positive) or a.at == b.at
+        positive = (a.positive and b.positive) or (a.at == b.at and self.real)
         rounding = not (self._is_scale(a) or self._is_scale(b))
         least = a.least + b.least
         facts: dict[str, Any] = {"most": a.most + b.most, "finite": a.finite and b.finite}
@@ -214,17 +236,21 @@ class Tracker:
 
     def sqrt(self, x: Value) -> Value:
         x = self._settled(x)
-        at, ratio = self.emit("sqrt", x.at), self._looseness(x)
+        is_real = self.real or x.positive
+        at, ratio = self.emit("sqrt" if is_real else "complex_sqrt", x.at), self._looseness(x)
         most = x.most / 2 + 53 * (x.fit is not Fit.TIGHT)
-        major, finite = self._product(at, ratio), x.finite and x.positive and x.fit is Fit.TIGHT
-        return Value(at, major, x.units / 2 + 1, x.fit, True, x.least / 2, most, finite)
+        major = self._product(at if is_real else self.emit("abs", at), ratio)
+        finite = x.finite and x.positive and x.fit is Fit.TIGHT
+        return Value(at, major, x.units / 2 + 1, x.fit, is_real, x.least / 2, most, finite)
 
     def exp(self, x: Value) -> Value:
         # An underflow in x is far below one unit of the result.
         at = self.emit("exp", x.at)
         self.distrust(x.major, x.units)
-        major = self.emit("mul", at, self.emit("add", x.major, self.one.at))
-        return Value(at, major, max(x.units, EXP_ERROR), Fit.LOOSE, True, slips=2 * (not self.wide))
+        size = at if self.real else self.emit("abs", at)
+        major = self.emit("mul", size, self.emit("add", x.major, self.one.at))
+        units, slips = max(x.units, EXP_ERROR), 2 * (not self.wide)
+        return Value(at, major, units, Fit.LOOSE, self.real, slips=slips)
 
     def expm1(self, x: Value) -> Value:
         x = self._settled(x)
@@ -274,7 +300,8 @@ class Tracker:
 
         Its logarithm has a slope below 0.8, and the Gaussian's bound covers that much of x's error.
         """
-        return self._tight(self.emit("mills", self.emit("abs", x.at)), TAIL_ERROR, True, most=-1)
+        at = self.emit("mills", self.emit("abs" if self.real else "fold", x.at))
+        return self._tight(at, TAIL_ERROR if self.real else COMPLEX_TAIL_ERROR, self.real, most=-1)
 
     def step(self, x: Value) -> Value:
         """1 where x ≥ 0, else 0."""

@@ -85,7 +85,12 @@ class FusedLoop:
                 mask, bits = tile.keep(mine, row), builder.bitcast(mine.value, found.type.pointee)
                 builder.store(builder.or_(builder.load(found), bits), found)
                 for i in range(columns):
-                    memory.prefetch(words[2*i], builder.add(builder.mul(builder.add(first, word(AHEAD)), words[2*i+1]), row))
+                    memory.prefetch(
+                        words[2 * i],
+                        builder.add(
+                            builder.mul(builder.add(first, word(AHEAD)), words[2 * i + 1]), row
+                        ),
+                    )
             with builder.if_then(cgutils.is_true(builder, builder.load(found))):
                 outputs = tile.run(self.body, read)
                 with tile.loop() as row:

@@ -17,8 +17,8 @@ from numeric.compiled.vectors import Vector
 from numeric.program import Program
 
 TILE = 64  # rows
-STAGE_COST = 40
-COSTS = dict.fromkeys(("exp", "expm1", "log", "log1p", "mills"), STAGE_COST) | {"div": 8, "sqrt": 12}
+STAGE_COST = 80
+COSTS = dict.fromkeys(("exp", "expm1", "log", "log1p", "mills"), 40) | {"div": 8, "sqrt": 12}
 
 
 def _stages(program: Program) -> list[list[int]]:
@@ -49,7 +49,9 @@ class Tile:
             yield row
 
     def _pointer(self, slot: int, row: Any, kind: Any) -> Any:
-        return self.memory.pointer(self.scratch, self.memory.builder.add(row, word(slot * TILE)), kind)
+        return self.memory.pointer(
+            self.scratch, self.memory.builder.add(row, word(slot * TILE)), kind
+        )
 
     def keep(self, x: Vector, row: Any) -> tuple[int, Any]:
         slot = self._free.pop() if self._free else self.slots
@@ -66,7 +68,9 @@ class Tile:
     ) -> Callable[[Any], Sequence[Vector]]:
         """Write the loops. The result gives the outputs at a row, inside a later loop."""
         code, writer, stages = program.code, self.memory.writer, _stages(program)
-        last_stage = {i: k for k, stage in enumerate(stages) for at in stage for i in code[at].operands}
+        last_stage = {
+            i: k for k, stage in enumerate(stages) for at in stage for i in code[at].operands
+        }
         last_stage |= dict.fromkeys(program.outputs, len(stages))
         kept: dict[int, tuple[int, Any]] = {}
 
@@ -84,7 +88,9 @@ class Tile:
                 known: dict[int, Vector] = {}
                 for at in stage:
                     op, operands, detail = code[at]
-                    known[at] = writer.operation(op, detail)(*(value(i, row, known) for i in operands))
+                    known[at] = writer.operation(op, detail)(
+                        *(value(i, row, known) for i in operands)
+                    )
                 self._free += [kept.pop(at)[0] for at in list(kept) if last_stage[at] == k]
                 kept |= {at: self.keep(known[at], row) for at in stage if last_stage[at] > k}
         return lambda row: [value(at, row, {}) for at in program.outputs]

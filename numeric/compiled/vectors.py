@@ -195,8 +195,14 @@ class Writer:
 
     def _logarithm(self, x: Vector, less_one: Callable[[Vector], Vector]) -> Vector:
         """log x as k·log 2 + log(1 + f), where f is `less_one` of 2^-k."""
-        k = self._avx512("getexp", x * math.sqrt(2)) if self.width == 8 else self.exponent(x * math.sqrt(2))
-        f = less_one(self._avx512("scalef", self.lift(1), -k) if self.width == 8 else self.power_of_two(-k))
+        k = (
+            self._avx512("getexp", x * math.sqrt(2))
+            if self.width == 8
+            else self.exponent(x * math.sqrt(2))
+        )
+        f = less_one(
+            self._avx512("scalef", self.lift(1), -k) if self.width == 8 else self.power_of_two(-k)
+        )
         s = f / (f + 2.0)
         square = s * s
         rest = square * self.polynomial(_log_terms(), square)
