@@ -13,6 +13,8 @@ from numeric.branches import Fixed, specialised
 from numeric.digits import FLOAT_BITS
 from numeric.exact import Point, is_exactly
 from numeric.plan import Leaf, Plan
+from numeric.conditions import leaf_at
+from numeric.quick import MAX_BITS, quick_runner
 
 GUARD_BITS = 40
 SPARE_BITS = 1 << 17  # how far past the request the precision may go
@@ -40,9 +42,15 @@ def certify(
     An infinite output is an infinite ball, and one that does not exist is NaN. `fixed` names
     values of the point that the formulas may be specialised on.
     """
-    return certify_leaf(
-        specialised(plan.leaf_at(point), fixed), point, bits, enough or has_bits(bits)
-    )
+    leaf, enough = specialised(leaf_at(plan, point), fixed), enough or has_bits(bits)
+    if "quick" not in leaf.memo:
+        leaf.memo["quick"] = quick_runner(leaf.runner.program)
+    if leaf.memo["quick"] and bits <= MAX_BITS:
+        with ctx.workprec(bits + GUARD_BITS):
+            balls = leaf.memo["quick"]([point[symbol] for symbol in leaf.inputs])
+        if all(map(enough, balls)):
+            return list(balls)
+    return certify_leaf(leaf, point, bits, enough)
 
 
 def certify_leaf(leaf: Leaf, point: Point, bits: int, enough: Enough) -> list[Number]:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import mpmath
 from flint import arb, ctx, fmpq, fmpz
+from mpmath import libmp
 
 from derive.errors import InputError
 from numeric.balls import Number
@@ -37,9 +39,6 @@ def as_float(x: Number) -> float:
 
 def as_mpf(x: Number, bits: int) -> Any:
     """An mpf that keeps its bits whatever mpmath's own precision is."""
-    import mpmath
-    from mpmath import libmp
-
     if type(x) is fmpq:
         return mpmath.mp.make_mpf(libmp.from_rational(int(x.p), int(x.q), bits, "n"))
     if not x.is_finite():

@@ -16,7 +16,8 @@ from derive.claim import Claim
 from derive.errors import InputError, unknown
 from derive.writing import as_text
 from numeric.digits import MAX_DIGITS, as_decimal
-from numeric.exact import Point, holds_at
+from numeric.conditions import tester
+from numeric.exact import Point
 
 MAX_EXPONENT = 10_000
 
@@ -88,7 +89,7 @@ def check_domain(claim: Claim, point: Point, where: str | Callable[[], str] = ""
             shown = describe(point, {parameter.symbol})
             raise InputError(f"{place()}: {shown}, but it must be a whole number")
     for condition in claim.domain:
-        if not holds_at(condition, point):
+        if not tester(condition)(point):
             raise InputError(
                 f"{place()}: {describe(point, condition.free_symbols)} is outside the "
                 f"domain, which needs {as_text(condition)}"

@@ -121,7 +121,7 @@ class Kernel:
         """False if the digits rest on a convergence estimate and not on ball arithmetic."""
         return is_certified(self.claim)
 
-    @property
+    @cached_property
     def plan(self) -> Plan:
         with SYMBOLIC:
             if self.greeks not in self.claim.memo:
