@@ -10,12 +10,12 @@ from fractions import Fraction
 from functools import cache
 from itertools import count, takewhile
 
-from flint import arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
+from flint import acb, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
 
 PRECISION = 400
 EXP_REACH = 0.35  # just above log(2)/2
 LOG_REACH = 0.03  # just above s² at s = (√2 - 1)/(√2 + 1)
-MILLS_CENTRE = 5
+MILLS_CENTRE, DISC_CENTRE = 5, 7
 
 
 def _fraction(x: arb) -> Fraction:
@@ -82,3 +82,22 @@ def mills_series(bits: int) -> tuple[Fraction, ...]:
             weights.pop()
         terms = (arb_poly(fmpz_poly.chebyshev_t(k)) * w for k, w in enumerate(weights))
         return tuple(map(_fraction, sum(terms, arb_poly()).coeffs()))
+
+
+@cache
+def disc_series(bits: int = 54) -> tuple[Fraction, ...]:
+    """The same function for complex x with Re x ≥ 0, with c = DISC_CENTRE.
+
+    That half plane is the disc |t| ≤ 1, where the Taylor series converges (Weideman, 1994).
+    """
+    nodes, radius = 128, fmpq(1, 2)
+    with ctx.workprec(PRECISION):
+        values = []
+        for j in range(nodes):
+            t = acb(fmpq(2 * j, nodes)).exp_pi_i() * radius
+            x = DISC_CENTRE * (1 + t) / (1 - t)
+            values.append((x + DISC_CENTRE) * (x / arb(2).sqrt()).erfc() * (x * x / 2).exp() / 2)
+        terms = [term.real / (nodes * radius**k) for k, term in enumerate(acb.dft(values))]
+        while abs(terms[-1]) < 2.0**-bits:
+            terms.pop()
+        return tuple(map(_fraction, terms))

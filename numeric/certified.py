@@ -10,10 +10,10 @@ from flint import arb, ctx, fmpq
 from derive.errors import Undefined
 from numeric.balls import NAN, Number, is_finite
 from numeric.branches import Fixed, specialised
+from numeric.conditions import leaf_at
 from numeric.digits import FLOAT_BITS
 from numeric.exact import Point, is_exactly
 from numeric.plan import Leaf, Plan
-from numeric.conditions import leaf_at
 from numeric.quick import MAX_BITS, quick_runner
 
 GUARD_BITS = 40

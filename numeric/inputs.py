@@ -15,9 +15,10 @@ from flint import fmpq
 from derive.claim import Claim
 from derive.errors import InputError, unknown
 from derive.writing import as_text
-from numeric.digits import MAX_DIGITS, as_decimal
 from numeric.conditions import tester
+from numeric.digits import MAX_DIGITS, as_decimal
 from numeric.exact import Point
+from numeric.redundant import check_redundant
 
 MAX_EXPONENT = 10_000
 
@@ -77,18 +78,24 @@ def select(claim: Claim, given: Mapping[str, Any]) -> dict[sp.Symbol, Any]:
     if missing:
         names = ", ".join(f"{p.name} ({p.meaning})" if p.meaning else p.name for p in missing)
         raise InputError(f"{claim.address} needs a value for {names}")
+    check_redundant(claim, given)
     return {p.symbol: given.get(p.name, p.default) for p in claim.parameters}
 
 
 def check_domain(claim: Claim, point: Point, where: str | Callable[[], str] = "") -> None:
+    """Conditions on a parameter that the point lacks are passed over."""
+
     def place() -> str:
         return claim.address + (where if isinstance(where, str) else where())
 
     for parameter in claim.parameters:
-        if parameter.kind == "count" and point[parameter.symbol].q != 1:
+        if parameter.kind == "count" and point.get(parameter.symbol, fmpq()).q != 1:
             shown = describe(point, {parameter.symbol})
             raise InputError(f"{place()}: {shown}, but it must be a whole number")
+    is_whole = len(point) >= len(claim.parameters)
     for condition in claim.domain:
+        if not is_whole and not condition.free_symbols <= point.keys():
+            continue
         if not tester(condition)(point):
             raise InputError(
                 f"{place()}: {describe(point, condition.free_symbols)} is outside the "

@@ -78,7 +78,7 @@ class QuickRunner:
     def __init__(self, program: Program) -> None:
         self.program = program
         self._inputs = [(at, d) for at, (op, _, d) in enumerate(program.code) if op == "input"]
-        self._steps = [
+        self._steps: list[Any] = [
             (at, _PLAIN[op], *(*operands, -1)[:2])
             for at, (op, operands, _) in enumerate(program.code)
             if operands
@@ -95,7 +95,9 @@ class QuickRunner:
         for at, index in self._inputs:
             registers[at] = arb(values[index])
         for at, function, a, b in self._steps:
-            registers[at] = function(registers[a]) if b < 0 else function(registers[a], registers[b])
+            registers[at] = (
+                function(registers[a]) if b < 0 else function(registers[a], registers[b])
+            )
         return [registers[output] for output in self.program.outputs]
 
 

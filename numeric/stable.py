@@ -54,14 +54,9 @@ def _digits(number: sp.Expr) -> Fraction:
 
 class StableLowering:
     def __init__(
-        self,
-        inputs: Sequence[sp.Symbol],
-        positive: Collection[sp.Symbol],
-        rounded: Collection[sp.Symbol] = (),
-        arithmetic: Arithmetic = Arithmetic.REAL,
+        self, track: Tracker, positive: Collection[sp.Symbol], rounded: Collection[sp.Symbol] = ()
     ) -> None:
-        self.builder = Builder(inputs)
-        self.track = Tracker(self.builder, arithmetic)
+        self.track, self.builder, inputs = track, track.builder, track.builder.inputs
         self._done: dict[Any, Value] = {
             x: self.track.input(self.builder.input(x), x in rounded, x in positive) for x in inputs
         }
@@ -321,7 +316,7 @@ def compile_stable(
 
     A condition among `exprs` gives a flag. `rounded` inputs carry half an ulp of error.
     """
-    lowering = StableLowering(inputs, positive, rounded, arithmetic)
+    lowering = StableLowering(Tracker(Builder(inputs), arithmetic), positive, rounded)
     values, bounds = [], []
     for expr in exprs:
         value = lowering.of(expr) if isinstance(expr, sp.Expr) else None

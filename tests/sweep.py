@@ -1,17 +1,26 @@
-"""Seeded hard inputs for any claim, and a check of float64 results against ball arithmetic."""
+"""Seeded hard inputs for any claim, and a check of float64 results against ball arithmetic.
 
+The tests take a few points of each claim. For more: python tests/sweep.py [POINTS [PATTERN]].
+"""
+
+import re
 import sys
+import time
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
+from derive.catalog import catalog_claim
 from derive.errors import InputError
 from numeric.digits import as_float
 from numeric.exact import holds_at
 from numeric.inputs import exact_number
+from numeric.kernel import Kernel
 
 STATES = ("S", "V", "X", "P")
-FIRST_ORDER = ("delta", "gamma", "vega", "theta", "rho")
+SIGNED = ("distance_to_default", "value_at_risk", "injection", "ratio", "bias", "compensation")
+GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 
 def _log_uniform(rng, low, high):
@@ -65,7 +74,7 @@ def hard_inputs(claim, count, seed=0):
 
 def greeks_of(claim):
     names = []
-    for name in FIRST_ORDER:
+    for name in GREEKS:
         try:
             claim.named_greek(name)
             names.append(name)
@@ -94,9 +103,47 @@ def relative_errors(found, exact):
     return np.where(np.isnan(errors), np.inf, errors)
 
 
-def worst_error(kernel, columns, exact):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        found = kernel(columns)
-    exists = ~np.isnan(exact[kernel.names[0]])
-    return max(relative_errors(found[x], exact[x])[exists].max(initial=0) for x in kernel.names)
+class Outcome(NamedTuple):
+    worst: float  # as a share of the tolerance
+    undefined: int  # points at which the claim has no value, on any path
+    repaired: int  # the most rows that went to balls at the default tolerance
+    faults: list[str]
+
+
+def sweep(claim, greeks, count, backends):
+    columns = hard_inputs(claim, count)
+    exact = exact_values(Kernel(claim, greeks), columns)
+    exists, worst, repaired, faults = ~np.isnan(exact["value"]), 0.0, 0, []
+    for backend, rtol in ((backend, rtol) for backend in backends for rtol in (1e-10, 1e-15)):
+        kernel = Kernel(claim, greeks, rtol=rtol, backend=backend)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            found = kernel(columns)
+        repaired = max(repaired, kernel.last_call.balls * (rtol == 1e-10))
+        for name in kernel.names:
+            errors = np.where(exists, relative_errors(found[name], exact[name]), 0) / rtol
+            worst = max(worst, errors.max())
+            if errors.max() > 1:
+                point = {x: float(column[errors.argmax()]) for x, column in columns.items()}
+                faults.append(f"{name} on {backend} at {rtol}: {point}")
+        if (found["value"] < 0).any() and not claim.name.endswith(SIGNED):
+            row = np.nanargmin(found["value"])
+            faults.append(f"negative: { {x: float(column[row]) for x, column in columns.items()} }")
+    return Outcome(worst, int((~exists).sum()), repaired, faults)
+
+
+def main(count="200", pattern=""):
+    from helpers import ADDRESSES
+
+    failed = False
+    for claim in (catalog_claim(address) for address in ADDRESSES if re.search(pattern, address)):
+        if claim.definition.kind != "scheduled":
+            start = time.process_time()
+            outcome = sweep(claim, greeks_of(claim), int(count), ["numpy", "numba"])
+            print(f"{claim.address:50} {outcome} {time.process_time() - start:.0f} s", flush=True)
+            failed = failed or bool(outcome.faults)
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
