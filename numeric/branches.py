@@ -7,6 +7,7 @@ import sympy as sp
 from derive.algebra.case import Case, compare
 from derive.algebra.failures import Split, Undecidable
 from derive.algebra.render import render
+from derive.algebra.space import Space
 from derive.functions import expand_named, substitute
 from numeric.plan import Leaf, Plan, _limits_at
 
@@ -39,10 +40,10 @@ def specialised_plan(plan: Plan, fixed: Fixed) -> Plan:
 
     def work(case: Case) -> list[sp.Expr]:
         exprs = specialised(Leaf(plan.work(case), case, plan.inputs), fixed).exprs
-        powers = {p for expr in exprs for p in expand_named(expr).atoms(sp.Pow)}
+        powers = {p for expr in exprs for p in expr.atoms(sp.Pow)}
         if not any(p.exp.is_Rational and p.exp.q == 2 and _is_square(p.base) for p in powers):
             return exprs
-        pinned = Case(case.conditions, dict(fixed))
+        pinned = Case(case.conditions, dict(fixed), Space(opaque=True))
         try:
             return [render(pinned.form(e), pinned) if e.free_symbols else e for e in exprs]
         except Undecidable:

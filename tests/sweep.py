@@ -20,6 +20,7 @@ from numeric.kernel import Kernel
 
 STATES = ("S", "V", "X", "P")
 SIGNED = ("distance_to_default", "value_at_risk", "injection", "ratio", "bias", "compensation")
+SIGNED += ("covenant_debt.spread", "black_cox.spread")  # early repayment can beat the riskless rate
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 
@@ -126,7 +127,7 @@ def sweep(claim, greeks, count, backends):
             if errors.max() > 1:
                 point = {x: float(column[errors.argmax()]) for x, column in columns.items()}
                 faults.append(f"{name} on {backend} at {rtol}: {point}")
-        if (found["value"] < 0).any() and not claim.name.endswith(SIGNED):
+        if (found["value"] < 0).any() and not claim.address.endswith(SIGNED):
             row = np.nanargmin(found["value"])
             faults.append(f"negative: { {x: float(column[row]) for x, column in columns.items()} }")
     return Outcome(worst, int((~exists).sum()), repaired, faults)
