@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property, partial
+
 import sympy as sp
 
 from derive.algebra.case import Case, compare
@@ -9,7 +11,7 @@ from derive.algebra.failures import Split, Undecidable
 from derive.algebra.render import render
 from derive.algebra.space import Space
 from derive.functions import expand_named, substitute
-from numeric.plan import Leaf, Plan, _limits_at
+from numeric.plan import Fork, Leaf, Plan, _limits_at
 
 Fixed = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
@@ -31,25 +33,34 @@ def specialised(leaf: Leaf, fixed: Fixed) -> Leaf:
     return found
 
 
-def specialised_plan(plan: Plan, fixed: Fixed) -> Plan:
-    """As `specialised` on each leaf, and roots that have become exact are taken as well.
+class SpecialisedPlan(Plan):
+    """A plan with `specialised` leaves, in which roots that have become exact are taken as well.
 
     Without a payout the root in a payment at the hit is |r + sigma²/2|. Left as a root, it hides
     coefficients that are exactly zero.
     """
 
-    def work(case: Case) -> list[sp.Expr]:
-        exprs = specialised(Leaf(plan.work(case), case, plan.inputs), fixed).exprs
-        powers = {p for expr in exprs for p in expr.atoms(sp.Pow)}
+    def __init__(self, general: Plan, fixed: Fixed) -> None:
+        super().__init__(general.case, general.work, general.inputs, general.depth)
+        self.general, self.fixed = general, fixed
+
+    @cached_property
+    def content(self) -> Fork | Leaf:
+        node = self.general.content
+        if isinstance(node, Fork):
+            return Fork(node.conditions, [SpecialisedPlan(c, self.fixed) for c in node.children])
+        leaf = specialised(node, self.fixed)
+        powers = {power for expr in leaf.exprs for power in expr.atoms(sp.Pow)}
         if not any(p.exp.is_Rational and p.exp.q == 2 and _is_square(p.base) for p in powers):
-            return exprs
-        pinned = Case(case.conditions, dict(fixed), Space(opaque=True))
+            return leaf
+        return Plan(self.case, partial(self._with_exact_roots, leaf.exprs), self.inputs).content
+
+    def _with_exact_roots(self, exprs: list[sp.Expr], case: Case) -> list[sp.Expr]:
+        pinned = Case(case.conditions, dict(self.fixed), Space(opaque=True))
         try:
             return [render(pinned.form(e), pinned) if e.free_symbols else e for e in exprs]
         except Undecidable:
             return exprs
-
-    return Plan(plan.case, work, plan.inputs) if fixed else plan
 
 
 def _is_square(expr: sp.Expr) -> bool:

@@ -20,7 +20,7 @@ from derive.greeks import VALUE
 from derive.model import Model
 from numeric import compiled
 from numeric.balls import NAN, Number, as_ball
-from numeric.branches import Fixed, specialised_plan
+from numeric.branches import Fixed, SpecialisedPlan
 from numeric.certified import certify, settles_float
 from numeric.digits import FLOAT_BITS, as_float, as_mpf, bits_for
 from numeric.exact import Point
@@ -194,9 +194,11 @@ class Kernel:
         return [result.reshape(columns.shape) for result in results]
 
     def _plan_at(self, fixed: Fixed) -> Plan:
+        if not fixed:
+            return self.plan
         with SYMBOLIC:
             if (self.greeks, fixed) not in self.claim.memo:
-                self.claim.memo[self.greeks, fixed] = specialised_plan(self.plan, fixed)
+                self.claim.memo[self.greeks, fixed] = SpecialisedPlan(self.plan, fixed)
         return self.claim.memo[self.greeks, fixed]
 
     def _compiles(self, size: int) -> bool:
