@@ -24,7 +24,7 @@ class AffineZero(Definition):
 
 def kept_whole(label: str, body: sp.Expr, case: Case) -> sp.Expr:
     """`body` under a name, so that a quotient of two long sums is never multiplied out."""
-    variables = tuple(sorted(body.free_symbols, key=str))
+    variables = tuple(sorted(body.free_symbols, key=sp.default_sort_key))
     if not variables:
         return body
 
@@ -33,10 +33,7 @@ def kept_whole(label: str, body: sp.Expr, case: Case) -> sp.Expr:
         return kept_whole(f"{label}_{variable}", tidy(body, case, variable), case)
 
     def fdiff(self: Named, argindex: int = 1) -> sp.Expr:
-        return slope(variables[argindex - 1]).xreplace(dict(zip(variables, self.args, strict=True)))
+        return self.bound(slope(variables[argindex - 1]))
 
-    def evalf(self: Named, prec: int) -> sp.Expr | None:
-        return self.expanded()._eval_evalf(prec)
-
-    members = {"label": label, "body": body, "variables": variables}
-    return type(label, (Named,), members | {"fdiff": fdiff, "_eval_evalf": evalf})(*variables)
+    # As for any slope, no sign is sought: that would take minutes on sums this long.
+    return Named.define(label, variables, body=body, fdiff=fdiff, is_slope=True)(*variables)

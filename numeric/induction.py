@@ -17,10 +17,9 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from derive.errors import Undefined
 from numeric.arithmetic import Arithmetic, Array, gauss_legendre, rough, slide
 from numeric.digits import as_float
-from numeric.schedule import Schedule
+from numeric.schedule import OutOfReach, Schedule
 
 MOST_PANELS = 20_000
 MOST_BALL_PRODUCTS = 2e8  # in one induction
@@ -74,7 +73,7 @@ class Induction:
             self.width or np.nan
         )
         if not panels < MOST_PANELS:
-            raise Undefined(
+            raise OutOfReach(
                 f"the quadrature would be too fine: the dates span too many steps of {shortest:.3g} "
                 "years, or sigma is extreme. Merge the closest dates."
             )
@@ -83,7 +82,7 @@ class Induction:
             not self.arithmetic.is_native
             and panels * band * len(self.nodes) ** 2 > MOST_BALL_PRODUCTS
         ):
-            raise Undefined("so many digits would take too long for this schedule; ask for fewer")
+            raise OutOfReach("so many digits would take too long for this schedule; ask for fewer")
 
     def _induct(self) -> Stage:
         last, empty = self.count - 1, self.nodes[None, None, :].repeat(2, axis=0)[:, :0]

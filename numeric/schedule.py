@@ -16,6 +16,10 @@ from numeric.inputs import exact_number
 MAX_DATES = 20_000
 
 
+class OutOfReach(InputError):
+    """The value exists, but computing it would take too long or does not settle."""
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     dates: tuple[fmpq, ...]

@@ -20,7 +20,7 @@ from numeric.exact import Point
 from numeric.inputs import check_domain, exact_number, select
 from numeric.kernel import Kernel, is_scalar, merged
 from numeric.plan import Plan
-from numeric.schedule import Schedule, read_schedule
+from numeric.schedule import OutOfReach, Schedule, read_schedule
 from numeric.schedule_methods import Job, Rows
 
 LISTS = ("dates", "payments")
@@ -50,6 +50,9 @@ class ScheduleKernel(Kernel):
         """How many digits are given by default, if that is fewer than usual."""
         is_long = self.claim.definition.method == "geske" and len(self._schedule(given)) > SHORT
         return LONG_DIGITS if is_long else None
+
+    def date_count(self, given: Mapping[str, Any]) -> int:
+        return len(self._schedule(given))
 
     def _schedule(self, given: Mapping[str, Any]) -> Schedule:
         if any(name not in given for name in LISTS):
@@ -140,7 +143,7 @@ class ScheduleKernel(Kernel):
             try:
                 outputs = self._run(schedule, group, bits, None)
                 results[:, rows] = [[list(map(self._number, row)) for row in x] for x in outputs]
-            except Undefined as reason:
+            except (Undefined, OutOfReach) as reason:
                 reasons.extend([str(reason)] * (len(rows) == 1))
                 for row in rows if len(rows) > 1 else ():
                     fill([row], [points[row]])
@@ -174,7 +177,7 @@ class ScheduleKernel(Kernel):
         }
         results = np.full((len(self.greeks), len(V)), np.nan)
         for rows, group in self._groups(points):
-            with suppress(Undefined):
+            with suppress(Undefined, OutOfReach):
                 outputs = self._run(schedule, group, None, date)
                 results[:, rows] = [[as_float(x) for (x,) in output] for output in outputs]
         return list(results)

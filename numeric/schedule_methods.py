@@ -24,7 +24,7 @@ from numeric.digits import as_float, bits_for
 from numeric.exact import holds_at
 from numeric.kernel import Kernel
 from numeric.lattice import Lattice, places_of
-from numeric.schedule import Schedule
+from numeric.schedule import OutOfReach, Schedule
 
 GUARD_BITS = bits_for(1) - 4  # what `bits_for` adds to settle a rounding
 REMOTE = 45  # standard deviations
@@ -159,7 +159,7 @@ def _lattice_values(job: Job, places: list[int], point: dict[str, fmpq], bits: i
         if is_precise and tree.is_sure:
             return values
     if not is_precise:
-        raise Undefined(f"no digit of {job.claim.address} can be certified here")
+        raise OutOfReach(f"no digit of {job.claim.address} can be certified here")
     job.is_certified = False  # a node is taken to be tied with its payment, and so to default
     return values
 

@@ -12,12 +12,11 @@ import numpy as np
 import sympy as sp
 from flint import ctx, fmpq
 
-from derive.errors import Undefined
 from numeric.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array, as_rational, rough
 from numeric.compound import Compound, Shifted
 from numeric.digits import as_float
 from numeric.induction import Resolution
-from numeric.schedule import Schedule
+from numeric.schedule import OutOfReach, Schedule
 
 AMOUNTS = ("equity", "debt", "boundary", "tranche")
 DEEPEST, NEGLIGIBLE = 38.0, 1e-300  # in standard deviations, and as a share of the payments
@@ -82,7 +81,7 @@ class Request:
             try:
                 return np.concatenate([part._derivative(resolution, depth) for part in parts])
             except (ArithmeticError, ValueError) as error:
-                if isinstance(error, Undefined):
+                if isinstance(error, OutOfReach):
                     raise
                 return np.full((len(self.assets), len(self.dates)), np.nan)  # it overflowed
 
@@ -149,7 +148,7 @@ class Request:
             needed = _depth_of(sizes[is_open[np.ix_(rows, columns)]], depth)
             arithmetic = arithmetic if needed > depth else next(arithmetics, None)
             depth = needed
-        raise Undefined(f"the quadrature for {self.name} does not settle to the digits asked for")
+        raise OutOfReach(f"the quadrature for {self.name} does not settle to the digits asked for")
 
 
 def _depth_of(sizes: Array, depth: float) -> float:

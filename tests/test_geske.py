@@ -108,6 +108,11 @@ def test_other_parameters_broadcast_and_the_dates_come_last():
     assert table[1, 0] == pytest.approx(cf.value("geske.survival", **PAPER), rel=1e-12)
 
 
+def test_a_grid_of_firms_shares_one_schedule(run):
+    rows = run("value geske.equity V=200:300:2 r=0.03 sigma=0.1 dates=1,2,3 payments=10,20,275")
+    assert "26.571662167" in rows.out
+
+
 def test_a_date_with_nothing_due_changes_nothing():
     given = PAPER | {"dates": "0.5,1,1.5,2,3", "payments": "0,10,0,20,275"}
     first, second, third = cf.value("geske.survival", **PAPER)
