@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, takewhile
 
 import sympy as sp
 
@@ -44,7 +44,8 @@ def diagnosed(verdict: Verdict, found: sp.Expr, expected: sp.Expr, case: Case) -
     with suppress(Undecidable, OutOfTime), time_limit(SECONDS):
         verdict = replace(verdict, correct=tidy(expected, case.solved()))
         verdict = replace(verdict, differing=_differing(found, expected, case.solved()))
-        verdict = replace(verdict, holds_if=tuple(_special_cases(found, expected, case)))
+        for special in _special_cases(found, expected, case):
+            verdict = replace(verdict, holds_if=(*verdict.holds_if, special))
     return verdict
 
 
@@ -88,17 +89,14 @@ def _special_cases(found: sp.Expr, expected: sp.Expr, case: Case) -> Iterator[sp
     symbols = found.free_symbols | expected.free_symbols
     enough: list[set[sp.Basic]] = []
     for conditions in _candidates(found, expected, case):
-        narrower = case.assuming(*conditions)
-        if any(known <= set(conditions) for known in enough) or narrower.is_empty():
+        if any(known <= set(conditions) for known in enough):
             continue
-        samples = islice(points(narrower.conditions, symbols, 10), 3)
-        results = [separation(expected, found, point, PRECISIONS[0]) for point in samples]
-        if (
-            results
-            and all(r and not r[0] for r in results)
-            and any(r and r[1] != 0 for r in results)
-        ):
+        samples = islice(points([*case.conditions, *conditions], symbols, 8), 3)
+        results = (separation(expected, found, point, PRECISIONS[0]) for point in samples)
+        agreeing = list(takewhile(lambda result: result and not result[0], results))
+        if len(agreeing) > 1 and any(result and result[1] != 0 for result in agreeing):
             with suppress(Split):
+                narrower = case.assuming(*conditions)
                 if not identity("", found, on_equalities(expected, narrower), narrower).open:
                     enough.append(set(conditions))
                     yield sp.And(*conditions, evaluate=False)

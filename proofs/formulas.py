@@ -8,7 +8,7 @@ from functools import partial
 
 import sympy as sp
 
-from derive.algebra.case import Case
+from derive.algebra.case import Case, compare
 from derive.algebra.failures import Undecidable
 from derive.claim import Claim
 from derive.definitions import Contract, Equals
@@ -27,6 +27,7 @@ from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 ESTIMATED = (
     "The claim holds an integral that is enclosed only coarsely, so a small error would not show."
 )
+_ANYWHERE = ("pricing equation", "payoff at maturity")
 SAME = "equals the proved closed form"
 
 
@@ -53,7 +54,10 @@ def judge_formula(
     verdict, ledger = Verdict(label, UNDECIDED), Ledger()
     if isinstance(claim.definition, Contract) and not variables and not claim.problem.finish:
         verdict, ledger = _against_problem(claim, found, narrowing, label)
-    if reference is None and verdict.verdict == UNDECIDED and ledger.open:
+    if reference is None and verdict.verdict == REFUTED:
+        failed = next(o.name for o in verdict.obligations if o.verdict == REFUTED)
+        verdict = replace(verdict, notes=(f"These are the two sides of the condition: {failed}.",))
+    elif reference is None and verdict.verdict == UNDECIDED and ledger.open:
         verdict = _by_dropping_a_term(claim, found, narrowing, case, verdict)
     elif not verdict and reference is not None:
         verdict, ledger = _against_reference(claim, found, reference, case, verdict, ledger, hint)
@@ -100,6 +104,11 @@ def _against_problem(
     ledger = check(claim.problem, found, usable)
     if ledger.open and len(usable) < len(narrowing):
         return Verdict(label, UNDECIDED), Ledger()
+    # Where the state does not diffuse, the true value may have a kink, or never meet its barrier.
+    state = claim.problem.state
+    diffuses = compare(claim.problem.process.covariance(state, state), ">", 0)
+    for entry in (entry for name, entry in ledger.entries.items() if name not in _ANYWHERE):
+        entry.gaps = [replace(gap, conditions=(*gap.conditions, diffuses)) for gap in entry.gaps]
     return settle(label, ledger, list(claim.vocabulary), THEOREM), ledger
 
 
@@ -140,7 +149,7 @@ def _against_reference(
 ) -> tuple[Verdict, Ledger]:
     expected = on_equalities(reference, case)
     ledger = identity(SAME, found, expected, case)
-    if not ledger.open and direct.verdict != REFUTED:
+    if not ledger.open:
         same = settle(direct.label, ledger, [], prove(claim).theorem)
         return replace(same, obligations=(*prove(claim).obligations, *same.obligations)), ledger
     regions = [(*case.conditions, *hint)] * bool(hint)
