@@ -213,11 +213,17 @@ def is_estimated(expr: sp.Expr) -> bool:
     return any(getattr(part, "is_estimated", False) for part in expand_named(expr).atoms(Special))
 
 
+def _is_infinite(x: Number) -> bool:
+    return type(x) is arb and bool(abs(x) == arb("inf"))
+
+
 def separation(
     expected: sp.Expr, found: sp.Expr, point: Point, bits: int
 ) -> tuple[float, Number, Number] | None:
     """The relative gap if the two values certainly differ, zero if they overlap, None if undefined."""
     left, right = enclosure(expected, point, bits), enclosure(found, point, bits)
+    if (_is_infinite(left) and is_finite(right)) or (is_finite(left) and _is_infinite(right)):
+        return 1.0, left, right
     if not (is_finite(left) and is_finite(right)):
         return None
     with ctx.workprec(bits):
@@ -263,6 +269,8 @@ def written(
     point: Point, expected: Number, found: Number, order: Sequence[str], bits: int
 ) -> Counterexample | None:
     """The counterexample with enough digits to show the gap, if the balls have them."""
+    if _is_infinite(expected) or _is_infinite(found):
+        return Counterexample(written_point(point, order), as_decimal(expected, 12), as_decimal(found, 12))
     with ctx.workprec(bits):
         relative = abs(as_ball(expected - found)) / as_ball(abs(expected) + abs(found))
         digits = (

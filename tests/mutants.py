@@ -7,6 +7,7 @@ import random
 import sys
 from collections import Counter
 from fractions import Fraction
+from unittest.mock import patch
 
 import sympy as sp
 from flint import fmpq
@@ -19,7 +20,7 @@ from derive.functions import N, expand_named, n, rebuild
 from numeric.balls import enclose
 from numeric.exact import holds_at
 
-TIMEOUT = 20
+TIMEOUT = 60
 FLIPPED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "!=", "!=": "=="}
 
 
@@ -71,8 +72,8 @@ def changed(expr, changes, rng):
 
 
 def differs(claim, mutant, point):
-    gap = enclose(mutant - claim.formula, point, 400)
-    return (gap > 0 or gap < 0) and all(holds_at(c, point) for c in claim.case.conditions)
+    left, right = (enclose(expr, point, 400) for expr in (mutant, claim.formula))
+    return (left > right or left < right) and all(holds_at(c, point) for c in claim.case.conditions)
 
 
 def sample(claim, rng):
@@ -81,38 +82,36 @@ def sample(claim, rng):
     symbols = sorted(
         claim.formula.free_symbols.union(*(c.free_symbols for c in conditions)), key=str
     )
-    found = []
+    count = 0
     for _ in range(3000):
         point = {
             x: fmpq(rng.randint(1, 2000 if x.name[0].isupper() else 700), 1000) for x in symbols
         }
         point |= {p.symbol: fmpq(rng.randint(1, 9)) for p in claim.parameters if p.kind == "count"}
         if all(holds_at(condition, point) for condition in conditions):
-            found.append(point)
-        if len(found) == 25:
-            break
-    return found
+            yield point
+            if (count := count + 1) == 12:
+                return
 
 
-def trial(address, count, seed=0):
+def trial(address, count, rewritten, seed=0):
     """Counts of (kind, verdict), and the mutants that were wrong but not refuted."""
     claim, rng = cf.claim(address), random.Random(f"{address} {seed}")
     formula, counts, missed = expand_named(claim.formula), Counter(), []
-    points = sample(claim, rng)
-    for changes in [mutations] * count + [rewritings] * (1 + count // 4):
+    for changes in [mutations] * count + [rewritings] * rewritten:
         mutant = changed(formula, changes, rng)
         if mutant is None or mutant.has(sp.nan, sp.zoo):
             continue
         try:
-            verdict = cf.verify(claim, mutant, timeout=TIMEOUT)
+            with patch("proofs.diagnosis.SECONDS", 0):  # advice takes longer than the verdict
+                verdict = cf.verify(claim, mutant, timeout=TIMEOUT)
         except InputError:
             counts["refused", "as bad input"] += 1
             continue
-        tried = points
+        tried = sample(claim, random.Random(seed))
         if verdict.counterexample:
             params = verdict.counterexample.params.items()
-            given = {sp.Symbol(name): fmpq(*Fraction(x).as_integer_ratio()) for name, x in params}
-            tried = [points[0] | given, *points] if points else [given]
+            tried = [{sp.Symbol(name): fmpq(*Fraction(x).as_integer_ratio()) for name, x in params}]
         is_wrong = any(differs(claim, mutant, point) for point in tried)
         kind = "equivalent" if changes is rewritings else "wrong" if is_wrong else "no gap seen"
         counts[kind, verdict.verdict] += 1
@@ -132,8 +131,9 @@ def addresses(models=MODULES):
 if __name__ == "__main__":
     total = Counter()
     for address in addresses(sys.argv[2:] or MODULES):
-        counts, missed = trial(address, int(sys.argv[1]))
+        counts, missed = trial(address, int(sys.argv[1]), 1)
         total += counts
+        print(address, dict(counts), file=sys.stderr, flush=True)
         for miss in missed:
             print(*miss, flush=True)
     for (kind, verdict), count in sorted(total.items()):

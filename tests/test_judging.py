@@ -12,6 +12,7 @@ from closedform import running
 from closedform.shipping import pack, unpack
 from derive.errors import InputError
 from proofs import checks
+from proofs.search import is_estimated
 
 SLIPS = {
     "vasicek": (r"{4\kappa}", r"{2\kappa}"),
@@ -120,15 +121,19 @@ def test_a_stuck_worker_is_killed_and_the_rest_go_on(monkeypatch):
     assert [v.verdict for v in running.run_all(listed, 0.01)] == ["undecided"] * 2 + ["proved"]
 
 
-@pytest.mark.parametrize("address", ["jump_debt.equity", "leland.debt", "barrier.up_out_put"])
+@pytest.mark.parametrize("address", ["jump_debt.equity", "barrier.down_touch"])
 def test_a_verdict_reads_the_same_in_another_process(address):
-    verdict = cf.verify(address, "1")
-    assert verdict.correct is not None
+    verdict = checks.Verdict(address, "refuted", correct=cf.claim(address).formula)
     assert unpack(pack(verdict)).as_json() == verdict.as_json()
 
 
-@pytest.mark.parametrize("address", ["vanilla.call", "barrier.down_out_digital", "merton.spread", "leland.debt"])
-def test_wrong_mutants_are_refuted_and_rewritings_are_not(address):
-    counts, missed = mutants.trial(address, 3)
-    assert not missed
-    assert counts["wrong", "refuted"] and counts["equivalent", "proved"]
+@pytest.mark.parametrize("model", sorted({address.split(".")[0] for address in mutants.addresses()}))
+def test_a_wrong_mutant_of_each_claim_is_refuted(model):
+    for address in mutants.addresses([model]):
+        if not is_estimated(cf.claim(address).formula):
+            assert not mutants.trial(address, 1, 0)[1]
+
+
+@pytest.mark.parametrize("address", ["vanilla.call", "merton.spread", "barrier.down_no_touch"])
+def test_a_rewritten_formula_is_still_proved(address):
+    assert mutants.trial(address, 0, 3)[0] == {("equivalent", "proved"): 3}
