@@ -270,7 +270,9 @@ def written(
 ) -> Counterexample | None:
     """The counterexample with enough digits to show the gap, if the balls have them."""
     if _is_infinite(expected) or _is_infinite(found):
-        return Counterexample(written_point(point, order), as_decimal(expected, 12), as_decimal(found, 12))
+        return Counterexample(
+            written_point(point, order), as_decimal(expected, 12), as_decimal(found, 12)
+        )
     with ctx.workprec(bits):
         relative = abs(as_ball(expected - found)) / as_ball(abs(expected) + abs(found))
         digits = (

@@ -32,7 +32,7 @@ from proofs.formulas import agreement, as_read
 from proofs.inequalities import Goal, show
 from proofs.ledger import Ledger
 from proofs.limits import INFINITIES
-from proofs.search import Counterexample, find_difference, points
+from proofs.search import Counterexample, find_difference, is_estimated, points
 from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 from proofs.violations import Hunt
 
@@ -257,7 +257,7 @@ class _Judge:
         return None
 
     def _on_box(self, claim: sp.Rel, case: Case, hunt: Hunt) -> Counterexample | list[str] | None:
-        for gap in () if claim.has(Integral, Unknown) else _gaps(claim):
+        for gap in () if claim.has(Integral, Unknown) or is_estimated(claim) else _gaps(claim):
             with suppress(Split, Undecidable, OutOfTime), time_limit(SEARCH_SECONDS):
                 for leaf, form in Goal(Sign.POSITIVE, 0).leaves(gap, case):
                     if show(leaf.space.plain(form), leaf, Goal(Sign.POSITIVE, 0)) == Sign.POSITIVE:

@@ -12,7 +12,7 @@ from derive.algebra.failures import Undecidable
 from derive.claim import Claim
 from derive.definitions import Contract
 from derive.errors import InputError, NoClosedForm
-from derive.functions import Ref, substitute
+from derive.functions import Diff, Ref, substitute
 from derive.text.operators import Unknown, unknown_function
 from derive.text.reader import Formula
 from derive.writing import as_text
@@ -52,7 +52,8 @@ def judge_equation(setting: Setting, claim: Claim, equation: Formula) -> Verdict
         problem = claim.problem
         if problem.finish and problem.time not in claim.times:
             raise Undecidable("the maturity is not a parameter")
-        variables = (*claim.model.states, *claim.times)
+        named = {*problem.process.states, *(part.args[1] for part in equation.expr.atoms(Diff))}
+        variables = (*(x for x in claim.model.states if x in named), *claim.times)
         u = unknown_function(claim.name, variables)
         if not equation.expr.has(Ref(claim.name), Ref(claim.address)):
             raise InputError(f"the pde does not name its claim, {claim.name}")

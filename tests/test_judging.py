@@ -127,7 +127,9 @@ def test_a_verdict_reads_the_same_in_another_process(address):
     assert unpack(pack(verdict)).as_json() == verdict.as_json()
 
 
-@pytest.mark.parametrize("model", sorted({address.split(".")[0] for address in mutants.addresses()}))
+@pytest.mark.parametrize(
+    "model", sorted({address.split(".")[0] for address in mutants.addresses()})
+)
 def test_a_wrong_mutant_of_each_claim_is_refuted(model):
     for address in mutants.addresses([model]):
         if not is_estimated(cf.claim(address).formula):
