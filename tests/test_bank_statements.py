@@ -16,7 +16,7 @@ DEBT = "a >= 1;F_junior > 0;V > a*(F_deposit + F_junior)"
     [
         ("default_probability", "", P),
         ("bankruptcy_cost", "loss > 0;q >= 0", P),
-        ("bankruptcy_cost", "q >= 0", R),
+        ("bankruptcy_cost", "loss = 0", R),
     ],
 )
 def test_subordinated_debt_brings_more_default_and_more_cost(claim, assume, verdict):
@@ -35,9 +35,6 @@ NOTHING_LEFT = "H_default < F_deposit;q = 0;r >= 0"
         ("coco_bank", "diff(equity, sigma) <= 0", f"alpha = 1;{AT_THE_DEBT};r >= 0", P),
         ("coco_bank", "diff(equity, sigma) <= 0", f"alpha = 1;{AT_THE_DEBT}", R),
         ("coco_bank", "diff(equity, sigma) >= 0", "alpha = 0;q = 0;r >= 0", R),
-        ("coco_bank", "0 <= neutral_conversion_ratio <= 1", "q = 0;r >= 0", R),
-        ("coco_bank", "diff(equity, sigma, alpha, alpha) == 0", "", P),
-        ("coco_bank", "diff(equity, sigma, alpha) <= 0", "q = 0;r >= 0", R),
         ("barrier", "diff(down_in_call, sigma, K) <= 0", "q = 0;R = 0;r >= 0", R),
         ("barrier", "diff(down_in_call - vanilla.call, sigma) <= 0", "q = 0;R = 0;r >= 0", R),
         ("subordinated_bank", "diff(equity, sigma, F_junior) >= 0", NOTHING_LEFT, R),

@@ -31,6 +31,7 @@ SAME = [
     (r"\begin{aligned} C &= S \\ &\quad - K \\ &\times x \end{aligned}", "S - K*x"),
     (r"\left[ S \right. \\ \left. + K \right] x", "(S + K)*x"),
     (r"$$ {S \over K} + \sqrt[3]{x} + N^{-1}(y) $$", "S/K + x^(1/3) + Ninv(y)"),
+    (r"{d}_{1} + {\sigma}_{V} + {x + y} + {(x + y)}^2", "d1 + sigma_V + x + y + (x + y)^2"),
     (r"\mathbb{1}_{\{S > K\}}", "1 if S > K else 0"),
     (
         r"\begin{cases} S, & \text{if } S \ge K \\ -K & \text{otherwise} \end{cases}",
@@ -59,6 +60,7 @@ def test_latex_reads_as_the_plain_formula(latex, plain):
         (r"\ln 2x", 6),
         (r"\ln(S)^2", 7),
         (r"x^23", 4),
+        (r"{r + q}T", 1),
         (r"e^-x", 3),
         (r"2\frac{1}{2}", 2),
         (r"x \pm y", 3),

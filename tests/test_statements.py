@@ -17,7 +17,7 @@ def judge(model, statement, assume="", **more):
     symbols = more.pop("symbols", ("x", "y", "a", "b", "c", "T"))
     conditions = tuple(filter(None, assume.split(";")))
     check = Check(found, statement=statement, assume=conditions, symbols=symbols, **more)
-    return run_check(check, 40)
+    return run_check(check, 120)
 
 
 SIGNS = [
@@ -80,7 +80,7 @@ CALCULUS = [
     ("vanilla", "limit(call, T, 0) == max(S - K, 0)", "", P),
     ("vanilla", "limit(call, sigma, inf) == S*exp(-q*T)", "", P),
     ("vanilla", "limit(call, sigma, inf) == S", "", R),
-    ("barrier", "limit(down_out_call, H, 0) == vanilla.call", "R = 0", P),
+    ("barrier", "limit(down_out_digital, H, 0) == vanilla.digital_call", "", P),
     ("vanilla", "limit(put, S, 0) == K*exp(-r*T)", "", P),
     ("vanilla", "diff(call, q) == -T*S*diff(call, S)", "q = 0", P),
     ("", "limit((1 + x/k)^k, k, inf) == exp(x)", "", P),

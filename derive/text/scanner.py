@@ -14,6 +14,7 @@ GREEK += "|upsilon|phi|chi|psi|omega"
 _LETTER = rf"\\(?:var)?({GREEK}|{GREEK.title()}|ell)(?![a-zA-Z])"
 _FONTS = "mathrm|mathit|mathsf|mathbf|mathcal|mathscr|text|textrm|textit|mbox|operatorname"
 WORD = rf"\\(?:{_FONTS})\s*(?:\{{\s*((?:[^\W_]|\\?_|\.)+)\s*\}}|([a-zA-Z]))|\{{\\(?:rm|cal|it)\s+(\w+)\s*\}}"
+BRACED_LETTER = rf"\{{\s*(?:([a-zA-Z])|{_LETTER})\s*\}}(?=\s*_)"  # as equation editors write
 _ACCENT = r"\\(?:wide|over)?(hat|bar|tilde|line)(?![a-zA-Z])"
 _MARKS = {"+": "plus", "-": "minus", "*": "star"}
 _SUBSCRIPT_DIGITS = "[\u2080-\u2089]+"
@@ -54,6 +55,8 @@ class Scanner:
         """A letter, a word in an upright font, or a run of letters that is a known name."""
         if match := self.take(_LETTER):
             return match[1]
+        if match := self.take(BRACED_LETTER):
+            return match[1] or match[2]
         if match := self.take(WORD):
             return (match[1] or match[2] or match[3]).replace("\\_", "_")
         if match := self.take(_ACCENT):
