@@ -16,7 +16,7 @@ import closedform as cf
 from derive.algebra.case import compare
 from derive.catalog import MODULES, catalog_model
 from derive.errors import InputError
-from derive.functions import N, expand_named, n, rebuild
+from derive.functions import Defined, N, expand_named, n, rebuild
 from numeric.balls import enclose
 from numeric.exact import holds_at
 
@@ -34,6 +34,8 @@ def mutations(node):
         yield from (node + 1, node * sp.Rational(1001, 1000))
     elif isinstance(node, N | sp.exp):
         yield node.func(-node.args[0])
+    elif isinstance(node, Defined):  # a series or a root
+        yield from (-node, node * sp.Rational(1001, 1000), node**2)
     elif isinstance(node, sp.Rel):
         yield compare(node.lhs, FLIPPED[node.rel_op], node.rhs)
     elif isinstance(node, sp.Max | sp.Min):
@@ -48,7 +50,7 @@ def rewritings(node):
         yield sp.exp(-(node.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
     elif isinstance(node, sp.log):
         yield sp.log(3 * node.args[0]) - sp.log(3)
-    elif node.is_Add:
+    elif node.is_Add or isinstance(node, Defined):
         yield ((node + 1) ** 2 - (node - 1) ** 2) / 4
 
 
@@ -100,7 +102,7 @@ def trial(address, count, rewritten, seed=0):
     formula, counts, missed = expand_named(claim.formula), Counter(), []
     for changes in [mutations] * count + [rewritings] * rewritten:
         mutant = changed(formula, changes, rng)
-        if mutant is None or mutant.has(sp.nan, sp.zoo):
+        if mutant is None or mutant is sp.nan or mutant.has(sp.zoo):
             continue
         try:
             with patch("proofs.diagnosis.SECONDS", 0):  # advice takes longer than the verdict
