@@ -255,7 +255,8 @@ def run_check(check: Check, timeout: float | None = None) -> Verdict:
     reading, correction = check.read(), check.correction()
     try:
         with deadline(seconds), counting(check.names_of("count")):
-            verdict = _judge(check, reading)
+            setting = replace(reading.setting, patience=seconds / 2)
+            verdict = _judge(check, replace(reading, setting=setting))
     except OutOfTime:
         verdict = given_up(check, f"No verdict within the timeout of {seconds:g} s.")
     except (RecursionError, MemoryError):

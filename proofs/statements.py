@@ -40,7 +40,6 @@ LABEL = "statement"
 # How deep to search, and whether with every method.
 QUICK = ((0, False), (3, False))
 THOROUGH = ((1, True), (2, True), (3, True), (4, True))
-SEARCH_SECONDS = 30  # for a proof of one inequality; past it, more time seldom helps
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,7 @@ class Setting:
     hint: Sequence[sp.Basic] = ()
     measure: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     numeraire: sp.Expr | None = None
+    patience: float = 30.0  # seconds for one search, so that the others get their turn
 
     def calculus(
         self, expr: sp.Basic, stand_ins: Mapping[Claim, sp.Expr] | None = None
@@ -248,7 +248,7 @@ class _Judge:
     ) -> list[str] | None:
         """The methods that prove it."""
         wanted = Sign.NONNEGATIVE if claim.rel_op in ("<=", ">=") else Sign.POSITIVE
-        with suppress(OutOfTime), time_limit(SEARCH_SECONDS):
+        with suppress(OutOfTime), time_limit(self.setting.patience):
             for depth, thorough in () if claim.has(Integral) else passes:
                 for gap in _gaps(claim):
                     goal = Goal(wanted, depth, self._pricings(), thorough)
@@ -258,7 +258,7 @@ class _Judge:
 
     def _on_box(self, claim: sp.Rel, case: Case, hunt: Hunt) -> Counterexample | list[str] | None:
         for gap in () if claim.has(Integral, Unknown) or is_estimated(claim) else _gaps(claim):
-            with suppress(Split, Undecidable, OutOfTime), time_limit(SEARCH_SECONDS):
+            with suppress(Split, Undecidable, OutOfTime), time_limit(self.setting.patience):
                 for leaf, form in Goal(Sign.POSITIVE, 0).leaves(gap, case):
                     if show(leaf.space.plain(form), leaf, Goal(Sign.POSITIVE, 0)) == Sign.POSITIVE:
                         continue

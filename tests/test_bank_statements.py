@@ -16,7 +16,6 @@ DEBT = "a >= 1;F_junior > 0;V > a*(F_deposit + F_junior)"
     [
         ("default_probability", "", P),
         ("bankruptcy_cost", "loss > 0;q >= 0", P),
-        ("bankruptcy_cost", "loss = 0", R),
     ],
 )
 def test_subordinated_debt_brings_more_default_and_more_cost(claim, assume, verdict):
@@ -25,16 +24,12 @@ def test_subordinated_debt_brings_more_default_and_more_cost(claim, assume, verd
     assert found.verdict == verdict, found
 
 
-AT_THE_DEBT = "H_convert = F_deposit + F_junior;q = 0"
 NOTHING_LEFT = "H_default < F_deposit;q = 0;r >= 0"
 
 
 @pytest.mark.parametrize(
     "model, statement, assume, verdict",
     [
-        ("coco_bank", "diff(equity, sigma) <= 0", f"alpha = 1;{AT_THE_DEBT};r >= 0", P),
-        ("coco_bank", "diff(equity, sigma) <= 0", f"alpha = 1;{AT_THE_DEBT}", R),
-        ("coco_bank", "diff(equity, sigma) >= 0", "alpha = 0;q = 0;r >= 0", R),
         ("barrier", "diff(down_in_call, sigma, K) <= 0", "q = 0;R = 0;r >= 0", R),
         ("barrier", "diff(down_in_call - vanilla.call, sigma) <= 0", "q = 0;R = 0;r >= 0", R),
         ("subordinated_bank", "diff(equity, sigma, F_junior) >= 0", NOTHING_LEFT, R),

@@ -31,6 +31,11 @@ def test_an_example_is_proved_and_its_slip_refuted(name, run, write):
     assert run("verify --json", write(text.replace(*SLIPS[name]))).verdicts[1] == "refuted"
 
 
+def test_a_wrong_payoff_is_refuted_with_no_closed_form_to_compare(write):
+    text = 'discount = 0\nstate.X = "dW"\nclaims.it = { maturity = "T", payoff = "X^2" }'
+    assert cf.verify(f"{write(text)}:it", "1.001*(X^2 + T)").verdict == "refuted"
+
+
 def test_a_proved_formula_gives_values_and_greeks():
     call, at = f"{ROOT}/examples/bachelier.toml:call", {"F": 1, "K": 1, "r": 0, "sigma": 1, "T": 1}
     assert cf.value(call, **at) == pytest.approx(1 / math.sqrt(2 * math.pi), rel=1e-14)
