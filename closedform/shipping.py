@@ -13,6 +13,8 @@ from typing import Any
 
 import sympy as sp
 
+from derive.algebra.case import Case
+
 
 def pack(value: Any) -> bytes:
     buffer = io.BytesIO()
@@ -26,6 +28,8 @@ def unpack(data: bytes) -> Any:
 
 class _Pickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, Case):  # its polynomials cannot be pickled, and printing needs none
+            return type(None), ()
         if isinstance(value, sp.Basic) and value.args:
             return _as_written, (type(value), value.args)
         if isinstance(value, type) and issubclass(value, sp.Function) and not _is_importable(value):

@@ -86,7 +86,9 @@ def test_any_text_is_judged_or_refused(text):
 
 @settings(max_examples=40 * SCALE)
 @given(FORMULAS)
-@example("x")
+@example("sqrt((x if 0 < 1 else 1))")
+@example("sqrt((T if x > 0 and exp(e) == n(2) else y))")
+@example("(T if 0 < n((x if 0 < 2 else 1)) else 1)")
 def test_a_formula_never_differs_from_itself(text):
     assert judged(f"{text} == {text}") != "refuted"
     assert judged(f"{text} >= 1 + {text}") != "proved"
@@ -113,7 +115,7 @@ def test_a_damaged_model_file_is_read_or_refused(text, rng):
             [[], *[[f"{key} = {rng.choice(VALUES)}"]] * 4]
         )
     try:
-        assert all(check.label for check in _load("fuzz.toml", "\n".join(lines)).checks)
+        assert all(check.read() for check in _load("fuzz.toml", "\n".join(lines)).checks)
     except InputError as error:
         assert str(error).startswith("fuzz.toml: ")
 

@@ -126,7 +126,7 @@ def test_a_stuck_worker_is_killed_and_the_rest_go_on(monkeypatch):
     assert [v.verdict for v in running.run_all(listed, 0.01)] == ["undecided"] * 2 + ["proved"]
 
 
-@pytest.mark.parametrize("address", ["jump_debt.equity", "barrier.down_touch"])
+@pytest.mark.parametrize("address", ["jump_debt.equity", "binomial_barrier.survival"])
 def test_a_verdict_reads_the_same_in_another_process(address):
     verdict = checks.Verdict(address, "refuted", correct=cf.claim(address).formula)
     assert unpack(pack(verdict)).as_json() == verdict.as_json()
