@@ -57,12 +57,8 @@ def paper_files(name: str) -> list[ModelFile]:
         raise unknown("paper", name, PAPERS)
     return [
         load(path)
-        for path in [*FOLDER.glob(f"{name}.toml"), *sorted(FOLDER.glob(f"{name}/*.toml"))]
+        for path in sorted((FOLDER / name).glob("*.toml"))
     ]
-
-
-def open_paper(name: str) -> ModelFile:
-    return paper_files(name)[0]
 
 
 def run_audit(

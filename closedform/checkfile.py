@@ -4,12 +4,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from closedform.checkrows import cells_of
 from closedform.modelfile import as_list, read_model
 from closedform.tomlfile import FORMULA, check_shape, inside
 from derive.catalog import catalog_model
 from derive.errors import InputError
 from derive.model import Model
 from proofs.checks import Check
+from proofs.quantities import Quantity, require_known
 
 _OWN_MODEL: dict[str, Any] = {"state": dict, "claims": dict, "discount": FORMULA}
 _OWN_MODEL["intensity"] = (*FORMULA, dict)
@@ -32,21 +34,35 @@ def read_checks(table: dict[str, Any], model: Model) -> list[Check]:
     for number, entry in enumerate(table.get("check", []), 1):
         label = entry.get("label") if isinstance(entry, dict) else None
         with inside(f"check {number}" + (f" ({label})" if label else "")):
-            check = _check(entry, f"check {number}", table, model)
-            if check.kind not in ("printed", "unchecked"):
-                used += (fitting := [text for text in shared if _can_read(check, text)])
-                check = replace(check, assume=(*fitting, *check.assume))
-            check.read()
-            if correction := check.correction():
-                with inside("corrected"):
-                    correction.read()
-            checks.append(check)
+            for cell in cells_of(entry):
+                check = _check(cell, f"check {number}", table, model)
+                if check.kind not in ("printed", "unchecked"):
+                    used += (fitting := [text for text in shared if _can_read(check, text)])
+                    check = replace(check, assume=(*fitting, *check.assume))
+                _read_through(check)
+                checks.append(check)
     judged = [check for check in checks if check.kind not in ("printed", "unchecked")]
     for text in shared if judged else ():
         if text not in used:
             with inside("assume"):
                 judged[0].reader().condition(text)
     return checks
+
+
+def _read_through(check: Check) -> None:
+    formulas = check.read().formulas
+    if correction := check.correction():
+        with inside("corrected"):
+            formulas += correction.read().formulas
+    if check.quantity is not None:
+        require_known(check.params, [Quantity(check.model, formula.expr) for formula in formulas])
+
+
+def symbols_of(entry: dict[str, Any], table: dict[str, Any], model: Model) -> tuple[Any, ...]:
+    """The declared symbols. A name that is given a value needs no declaration."""
+    taken = {*model.definitions, *table.get("where", {}), *entry.get("where", {})}
+    valued = [name for name in entry.get("params", {}) if name.isidentifier() and name not in taken]
+    return (*table.get("symbols", []), *entry.get("symbols", []), *valued)
 
 
 def _can_read(check: Check, condition: Any) -> bool:
@@ -72,6 +88,6 @@ def _check(entry: Any, default_label: str, table: dict[str, Any], model: Model) 
     claim = fields["claim"] = model.claim(entry["claim"]) if "claim" in entry else None
     fields |= {key: str(entry[key]) for key in ("label", "printed") if key in entry}
     fields |= {key: tuple(as_list(entry.get(key, []))) for key in ("assume", "corrected_assume")}
-    fields["symbols"] = (*table.get("symbols", []), *entry.get("symbols", []))
+    fields["symbols"] = symbols_of(entry, table, model)
     fields.setdefault("label", default_label)
     return Check(claim.model if claim else model, shared=table.get("where", {}), **fields)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from decimal import Decimal, InvalidOperation
 from textwrap import fill
 
 from closedform.audit import Audit, Finding
@@ -47,11 +48,11 @@ def by_label(findings: Iterable[Finding]) -> dict[str, list[Finding]]:
 
 def varying(group: list[Finding]) -> list[str]:
     """The parameters that tell the numbers of one table apart."""
-    seen: dict[str, set[str]] = {}
+    seen: dict[tuple[str, str], set[str]] = {}
     for finding in group:
         for name, value in finding.check.params.items():
-            seen.setdefault(name, set()).add(written(value))
-    return [name for name, values in seen.items() if len(values) > 1]
+            seen.setdefault((subject(finding), name), set()).add(written(value))
+    return list(dict.fromkeys(name for (_, name), values in seen.items() if len(values) > 1))
 
 
 def written(value: object) -> str:
@@ -61,7 +62,9 @@ def written(value: object) -> str:
 def subject(finding: Finding) -> str:
     """What a printed number is the value of."""
     check = finding.check
-    name = check.title or str(check.quantity or (check.claim and check.claim.name) or "")
+    name = check.title or str(
+        check.quantity or (check.claim and check.claim.name.replace("_", " "))
+    )
     name = f"{check.greek} of {name}" if check.greek and not check.title else name
     return name + (f" at date {check.index}" if check.index else "")
 
@@ -74,8 +77,6 @@ def place(finding: Finding, names: list[str]) -> str:
 
 def rounded(verdict: Verdict) -> str:
     """The computed value, to two places more than were printed."""
-    from decimal import Decimal, InvalidOperation
-
     if verdict.value is None:
         return "none"
     value, printed = Decimal(verdict.value), str(verdict.printed).strip()

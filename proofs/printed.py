@@ -9,25 +9,20 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-import sympy as sp
 from flint import ctx, fmpq
 
 from derive.claim import Claim
 from derive.errors import InputError, Undefined, unknown
-from derive.functions import At, Diff, Ref, substitute
 from derive.model import Model
 from derive.solution import Line
-from derive.text.operators import Operator
 from derive.text.reader import Formula
-from derive.writing import as_text
 from numeric.balls import Number, is_finite
 from numeric.digits import as_decimal, bits_for
-from numeric.dispatch import kernel_for
-from numeric.exact import holds_at
 from numeric.inputs import exact_number
-from proofs.calculus import Calculus
-from proofs.quadrature import enclosure
+from proofs.quantities import INDEX, Quantity, claim_value, is_dated, required
 from proofs.verdict import AGREES, DIFFERS, UNCHECKED, UNDECIDED, Verdict
+
+NO_VALUE = "n.a."  # a cell that says that there is no finite value
 
 
 def last_place(printed: str) -> fmpq:
@@ -49,8 +44,10 @@ def judge_printed(
     """It agrees if it is within `tolerance`, or by default within half a unit of its last place."""
     for name in params.keys() - claim.vocabulary.keys():
         raise unknown("parameter", name, claim.vocabulary, f" for {claim.address}")
-    compute = partial(_value, claim, greek, params, index)
-    return _compared(claim.address, compute, printed, tolerance, _missing(claim, params))
+    _require_dates([claim], index)
+    compute = partial(claim_value, claim, greek, params, index)
+    missing = [name for name in required(claim) if name not in params]
+    return _compared(claim.address, compute, printed, tolerance, missing)
 
 
 def judge_quantity(
@@ -62,74 +59,58 @@ def judge_quantity(
     index: int | None = None,
 ) -> Verdict:
     """The same for an expression in claims and parameters."""
-    expr, calculus = quantity.expr, Calculus(model, model.process)
-    claims = calculus.claims(expr)
-    known = model.parameters | {name: p for c in claims for name, p in c.vocabulary.items()}
-    for name in params.keys() - known.keys() - {symbol.name for symbol in expr.atoms(sp.Symbol)}:
-        raise unknown("parameter", name, [*known, *map(str, expr.free_symbols)])
-    given = {name: p.default for name, p in known.items() if p.default is not None} | dict(params)
-    conditions, refs = [], {ref: model.claim(ref.name) for ref in expr.atoms(Ref)}
-    if expr.has(At, Diff, Operator):  # these need the closed forms; bare claims have their kernels
-        conditions = [c for c in calculus.needs(expr, False) if calculus.is_plain(c)]
-        expr, refs = calculus.value(expr, conditions, "stopped"), {}
-    symbols = expr.free_symbols - refs.keys()
-    missing = sorted(symbol.name for symbol in symbols if symbol.name not in given)
-    missing += [name for claim in refs.values() for name in _missing(claim, given)]
-    names = {ref: sp.Dummy() for ref in refs}
-
-    def compute(bits: int) -> Number:
-        point = {symbol: exact_number(given[symbol.name], symbol.name) for symbol in symbols}
-        for condition in conditions:
-            if condition.free_symbols <= symbols and not holds_at(condition, point):
-                raise InputError(f"the parameters must satisfy {as_text(condition)}")
-        for ref, claim in refs.items():
-            own = {name: value for name, value in params.items() if name in claim.vocabulary}
-            point[names[ref]] = _value(claim, None, own, index, bits, len(refs) > 1)
-        return enclosure(substitute(expr, names), point, bits + 64)
-
+    evaluator = Quantity(model, quantity.expr)
+    _require_dates(evaluator.claims, index)
+    missing = evaluator.missing(params)
+    compute = partial(evaluator.value, {**params, **({} if index is None else {INDEX: index})})
     verdict = _compared("quantity", compute, printed, tolerance, missing)
-    return replace(verdict, read=(Line("quantity", quantity.short),))
+    definitions = (Line(name, value, relation=":=") for name, value in quantity.definitions.items())
+    return replace(verdict, read=(Line("quantity", quantity.short), *definitions))
 
 
-def _missing(claim: Claim, params: Mapping[str, Any]) -> list[str]:
-    return [p.name for p in claim.parameters if p.name not in params and p.default is None]
+def _require_dates(claims: list[Claim], index: int | None) -> None:
+    if index is not None and not any(map(is_dated, claims)):
+        name = claims[0].address if len(claims) == 1 else "the quantity"
+        raise InputError(f"{name} has one value, so it takes no index")
 
 
-def _value(
-    claim: Claim,
-    greek: str | None,
-    params: Mapping[str, Any],
-    index: int | None,
-    bits: int,
-    is_one_of_several: bool = False,
-) -> Number:
-    (value,) = kernel_for(claim, [greek or "value"], with_value=False).balls(params, bits)
-    if not isinstance(value, list | tuple):
-        if index is not None and not is_one_of_several:
-            raise InputError(f"{claim.address} has one value, so it takes no index")
-        return value
-    if index is None or not 1 <= index <= len(value):
-        raise InputError(
-            f"{claim.address} has a value per date: give an index from 1 to {len(value)}"
-        )
-    return value[index - 1]
+def _lacking(label: str, printed: str, missing: list[str]) -> Verdict:
+    return Verdict(label, UNCHECKED, printed=printed, notes=(f"Not given: {', '.join(missing)}.",))
+
+
+def _has_no_value(label: str, compute: Callable[[int], Number], printed: str) -> Verdict:
+    try:
+        value = compute(bits_for(12))
+    except Undefined as reason:
+        return Verdict(label, AGREES, printed=printed, notes=(f"{reason}.",))
+    if is_finite(value) or (value.is_exact() and not value.is_nan()):
+        verdict = DIFFERS if is_finite(value) else AGREES
+        return Verdict(label, verdict, printed=printed, value=as_decimal(value, 12))
+    return Verdict(label, UNDECIDED, printed=printed, notes=("It cannot be enclosed.",))
 
 
 def _compared(
     label: str, compute: Callable[[int], Number], printed: str, tolerance: Any, missing: list[str]
 ) -> Verdict:
+    if printed.strip().lower() == NO_VALUE:
+        return (
+            _lacking(label, printed, missing) if missing else _has_no_value(label, compute, printed)
+        )
     shown, unit = exact_number(printed, "printed"), last_place(printed)
     allowed = unit / 2 if tolerance is None else exact_number(tolerance, "tolerance")
     if allowed < 0:
         raise InputError("tolerance must not be negative")
     if missing:
-        note = f"Not given: {', '.join(dict.fromkeys(missing))}."
-        return Verdict(label, UNCHECKED, printed=printed, notes=(note,))
+        return _lacking(label, printed, missing)
     digits = max(12, len(printed) + 3)
     for bits in (bits_for(digits), bits_for(min(10 * digits + 300, 10_000))):
         try:
             value = compute(bits)
-        except Undefined as reason:
+        except InputError as reason:
+            if bits > bits_for(digits):  # it has a value, but so many digits are out of reach
+                break
+            if not isinstance(reason, Undefined):
+                raise
             return Verdict(label, DIFFERS, printed=printed, notes=(f"{reason}.",))
         with ctx.workprec(bits + 64):
             gap = abs(value - shown)
@@ -143,5 +124,7 @@ def _compared(
             break
     if not (is_far or is_near or is_tie):
         return Verdict(label, UNDECIDED, printed=printed, notes=("It cannot be enclosed.",))
+    if not is_sharp:
+        digits = max(1, int(value.rel_accuracy_bits() / 3.4))
     verdict = DIFFERS if is_far else AGREES
     return Verdict(label, verdict, printed=printed, value=as_decimal(value, digits), notes=notes)

@@ -25,9 +25,15 @@ if TYPE_CHECKING:
 @click.option("--assume", multiple=True, metavar="CONDITION", help="Such as 'K > H'; may repeat.")
 @click.option("--greek", metavar="G", help="The formula is for this Greek.")
 @click.option("--timeout", type=float, metavar="SECONDS", help="For each check.  [default: 60]")
+@click.option("--html", metavar="FILE", help="Also write a report, with a file's figures.")
 @json_option
 def verify(
-    target: str | None, where: tuple[str, ...], timeout: float | None, as_json: bool, **given: Any
+    target: str | None,
+    where: tuple[str, ...],
+    timeout: float | None,
+    html: str | None,
+    as_json: bool,
+    **given: Any,
 ) -> int:
     """Prove derived closed forms, run a file's checks, or judge your formula.
 
@@ -40,17 +46,33 @@ def verify(
     given["symbols"] = tuple(
         re.findall(r"[^,(\s][^,(]*(?:\([^)]*\)?)?", ",".join(given["symbols"]))
     )
-    verdicts = run_all(
-        _checks(
-            target, {key: value for key, value in given.items() if value not in (None, (), {})}
-        ),
-        timeout,
-    )
+    given = {key: value for key, value in given.items() if value not in (None, (), {})}
+    checks = _checks(target, given)
+    if html is not None:
+        from closedform.addresses import is_file, open_file
+        from closedform.pages.verdicts import prepare, save_verified
+
+        source = target and (target if is_file(target) else target.rpartition(":")[0])
+        prepare(html, [open_file(source)] if source else [])
+    verdicts = run_all(checks, timeout)
     if as_json:
         print_json({"checks": [verdict.as_json() for verdict in verdicts]})
     else:
         click.echo(as_report(verdicts))
+    if html is not None:
+        files = [open_file(target)] if target and is_file(target) and not given else []
+        save_verified(html, _words(target, given), files, list(zip(checks, verdicts, strict=True)))
     return status_of(verdicts)
+
+
+def _words(target: str | None, given: dict[str, Any]) -> list[str]:
+    """The arguments that repeat the checks."""
+    words = [target] if target else []
+    for option, value in given.items():
+        if isinstance(value, dict):
+            value = tuple(f"{name}={text}" for name, text in value.items())
+        words += [f"--{option}={text}" for text in (value if type(value) is tuple else [value])]
+    return words
 
 
 def status_of(verdicts: list[Verdict]) -> int:
@@ -78,21 +100,3 @@ def _checks(target: str | None, given: dict[str, Any]) -> list[Check]:
     models = [find_model(name) for name in (MODULES if target is None else [target])]
     own = [Check(model, model.claim(name)) for model in models for name in model.claim_names]
     return own + (open_file(target).checks if target and is_file(target) else [])
-
-
-@click.command()
-@click.argument("paper", required=False)
-@json_option
-def audit(paper: str | None, as_json: bool) -> None:
-    """Recheck a paper's equations and tables, as they were printed."""
-    from closedform.audit import PAPERS, open_paper
-    from closedform.report import as_report
-    from closedform.running import run_all
-
-    files = [open_paper(name) for name in ([paper] if paper else PAPERS)]
-    results = [run_all(file.checks) for file in files]
-    if as_json:
-        print_json({"checks": [verdict.as_json() for verdicts in results for verdict in verdicts]})
-    else:
-        for file, verdicts in zip(files, results, strict=True):
-            click.echo(f"{file.model.source}, as transcribed\n\n{as_report(verdicts)}")
