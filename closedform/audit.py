@@ -55,10 +55,7 @@ class Audit:
 def paper_files(name: str) -> list[ModelFile]:
     if name not in PAPERS:
         raise unknown("paper", name, PAPERS)
-    return [
-        load(path)
-        for path in sorted((FOLDER / name).glob("*.toml"))
-    ]
+    return [load(path) for path in sorted((FOLDER / name).glob("*.toml"))]
 
 
 def run_audit(
