@@ -10,7 +10,7 @@ import sympy as sp
 from derive.definitions import Contract
 from derive.document import Document, named
 from derive.errors import NoClosedForm
-from derive.functions import substitute
+from derive.functions import Ref, substitute
 from derive.measure import MartingaleMeasure
 from derive.problem import Problem
 from derive.process import Differential, Process
@@ -69,6 +69,9 @@ def _own_steps(claim: Claim, stated: list[Process]) -> list[Step]:
     steps = []
     if isinstance(claim.definition, Contract):
         problem, measure = claim.problem, claim.model.measure
+        written = claim.definition.process
+        if written and any(sde.expr.has(Ref) for sde in written.sdes.values()):
+            problem = replace(problem, process=written)  # the claims in it were derived above
         if not any(problem.process.sdes == process.sdes for process in stated):
             stated.append(problem.process)
             own = claim.definition.process is not None

@@ -5,6 +5,7 @@ A block that opens with a comment such as `# firm.toml` is written to that file 
 
 import doctest
 import re
+import runpy
 import shlex
 import shutil
 
@@ -45,3 +46,8 @@ def test_the_examples_of_a_page_run(page, run, tmp_path, monkeypatch):
                 assert doctest.OutputChecker().check_output(expected, output, FLAGS), (
                     f"{command}\n{output}"
                 )
+
+
+def test_the_catalog_page_is_current():
+    page = runpy.run_path(str(ROOT / "docs" / "make_catalog.py"))["page"]
+    assert (ROOT / "docs" / "catalog.md").read_text(encoding="utf-8") == page()

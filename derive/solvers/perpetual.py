@@ -217,7 +217,7 @@ def _with_best_boundary(problem: Problem, case: Case) -> Solved:
             tidy(region.particular + sp.Add(*kept), case),
             sp.S.Zero if boundary.below else sp.oo,
         )
-    level = named(boundary.level.name, level)
+    level = named(f"{boundary.level.name}_star", level)
     gap = substitute(render(case.form(pays - region.particular), case), {state: level})
     value = render(case.form(region.particular), case) + gap * (state / level) ** power
     return Solved(regions, value, level, pasting)

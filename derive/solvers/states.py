@@ -50,6 +50,8 @@ def by_freezing(problem: Problem, case: Case, solve: Solver) -> Solution | None:
     forward = tidy(states[0] * growth, case)
     text = f"{states[0]} does not diffuse, so its value at maturity is a constant of the problem."
     formula = tidy(substitute(inner.formula, {final: forward}), case.assuming(*problem.alive))
+    if len(problem.process.states) == 1:
+        inner = Solution(inner.formula, list)  # what is left has only a stand-in for a state
     return _then(
         Step("A state that is known in advance", text, (Line(final, forward),)), inner, formula
     )
