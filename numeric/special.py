@@ -12,6 +12,7 @@ from derive.errors import NoClosedForm
 METHODS = {
     "BivariateNormal": "numeric.bivariate.Bivariate",
     "Implicit": "numeric.roots.Root",
+    "Recursive": "numeric.schedule_methods.Unevaluated",
     "PoissonMean": "numeric.series.PoissonSeries",
     "PathSum": "numeric.lattice_sums.LatticeSum",
     "HitIntegral": "numeric.hit_integrals.HitQuadrature",

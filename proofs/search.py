@@ -156,7 +156,9 @@ def pins_of(conditions: tuple[sp.Basic, ...]) -> dict[sp.Symbol, sp.Expr]:
     """Values for the symbols that the equalities determine, in terms of the others."""
     plain = [c for c in conditions if isinstance(c, sp.Rel) and c.lhs.is_Atom and c.rhs.is_Atom]
     equalities = [condition for condition in conditions if isinstance(condition, sp.Eq)]
-    return Case(plain + equalities).solved().pins if equalities else {}
+    numbers = {c.lhs: c.rhs for c in equalities if c.lhs.is_Symbol and c.rhs.is_Rational}
+    rest = [c for c in equalities if numbers.get(c.lhs) != c.rhs]
+    return Case(plain + rest, numbers).solved().pins if rest else numbers
 
 
 @lru_cache(maxsize=256)

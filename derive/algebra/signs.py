@@ -7,13 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 
 import sympy as sp
 from flint import fmpq
 
 from derive.algebra.failures import Undecidable
-from derive.algebra.linear import Row, infeasible
+from derive.algebra.linear import Row, System
 from derive.algebra.ratio import VARIABLES, Monomial, Poly, Ratio, factor, from_monomial, terms
 from derive.algebra.space import Generator, Kind, Space
 
@@ -78,6 +78,7 @@ class Oracle:
         self.space, self.log, self.expanded = space, log, expanded
         self.facts: list[Fact] = []
         self.contradicted = False
+        self._tried = 0
         self._rows: list[Row] = []
         self._stated: dict[str, int] = {}
         self._known: dict[str, int] = {}
@@ -89,6 +90,7 @@ class Oracle:
         other.facts, other._rows = list(self.facts), list(self._rows)
         other._stated, other._known = dict(self._stated), dict(self._known)
         other._real, other.contradicted = set(self._real), self.contradicted
+        other._tried = self._tried
         return other
 
     def learn(self, gap: Ratio, signs: int) -> None:
@@ -135,10 +137,14 @@ class Oracle:
         return unknown, known
 
     def is_inconsistent(self) -> bool:
-        return self.contradicted or any(
-            infeasible(self._context(terms(fact.poly))) or not self.of_poly(fact.poly)
-            for fact in self.facts
+        # A linear fact is in every context, so it need not be tried again as facts are added.
+        tried, self._tried = self._tried, len(self.facts)
+        facts = [f for i, f in enumerate(self.facts) if i >= tried or f.poly.total_degree() > 1]
+        self.contradicted = self.contradicted or any(
+            System(self._context(terms(fact.poly))).excludes() or not self.of_poly(fact.poly)
+            for fact in reversed(facts)
         )
+        return self.contradicted
 
     def is_real(self, value: Ratio | Poly) -> bool:
         return all(map(self._is_real, self.space.parts(value)))
@@ -218,12 +224,12 @@ class Oracle:
     def _linear(self, poly: Poly, more: list[Row] | None = None) -> int:
         """Treat monomials as unknowns, and rule out each sign that the facts exclude."""
         target = terms(poly)
-        rows = self._context(target, more or [])
+        system = System(self._context(target, more or []))
         signs = ANY
         for side, strict in ((POSITIVE, NEGATIVE), (NEGATIVE, POSITIVE)):
-            if infeasible(rows + _rows(target, strict)):
+            if system.excludes(_rows(target, strict)):
                 signs &= ~strict
-                if infeasible(rows + _rows(target, strict | ZERO)):
+                if system.excludes(_rows(target, strict | ZERO)):
                     return side
         return signs
 
@@ -357,6 +363,7 @@ class Oracle:
         return self._log_rows
 
 
+@lru_cache(maxsize=1 << 14)
 def _quotient(monomial: Monomial, divisor: Monomial) -> Monomial | None:
     powers = dict(monomial)
     for index, exponent in divisor:
@@ -366,6 +373,7 @@ def _quotient(monomial: Monomial, divisor: Monomial) -> Monomial | None:
     return tuple((index, exponent) for index, exponent in powers.items() if exponent)
 
 
+@lru_cache(maxsize=1 << 14)
 def _product(left: Monomial, right: Monomial) -> Monomial:
     powers = dict(left)
     for index, exponent in right:
