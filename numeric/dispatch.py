@@ -5,9 +5,6 @@ from typing import Any
 
 from derive.claim import Claim
 from numeric.kernel import Kernel
-from numeric.special import METHODS
-
-METHODS["Recursive"] = "numeric.schedule_methods.Unevaluated"
 
 
 def kernel_for(claim: Claim, greeks: Iterable[str] = (), **options: Any) -> Kernel:

@@ -8,6 +8,7 @@ from derive.algebra.failures import Split, Undecidable
 from derive.algebra.signs import ZERO
 from derive.algebra.space import rational
 from derive.errors import Undefined
+from derive.functions import rebuild
 from derive.writing import as_text
 from numeric.balls import enclose, is_finite
 
@@ -20,9 +21,19 @@ def is_exactly(expr: sp.Expr, point: Point, value: fmpq | int = 0) -> bool:
     """True only if the normal form shows `expr` to have this value at the point."""
     case = Case((), {symbol: rational(point[symbol]) for symbol in expr.free_symbols})
     try:
-        return (case.form(expr) - value).is_zero()
-    except (Split, Undecidable):
+        return (case.form(_branch_at(expr, point)) - value).is_zero()
+    except (Split, Undecidable, Undefined):
         return False
+
+
+def _branch_at(expr: sp.Basic, point: Point) -> sp.Basic:
+    """Balls choose the branches, since the normal form cannot order transcendental numbers."""
+    if isinstance(expr, sp.Piecewise):
+        chosen = (x for x, when in expr.args if when is sp.true or holds_at(when, point))
+        return _branch_at(next(chosen, sp.nan), point)
+    if not expr.has(sp.Piecewise):
+        return expr
+    return rebuild(expr, [_branch_at(part, point) for part in expr.args])
 
 
 def holds_at(condition: sp.Basic, point: Point) -> bool:

@@ -11,7 +11,7 @@ import sympy as sp
 from derive.algebra.case import SIGNS, Case, each_case
 from derive.algebra.failures import Split, Undecidable
 from derive.algebra.ratio import Poly
-from derive.algebra.signs import ZERO
+from derive.algebra.signs import ANY, POSITIVE, ZERO
 from derive.text.guards import Guard
 from derive.text.reader import Formula
 from derive.writing import as_text
@@ -68,8 +68,8 @@ def _doubted(verdict: Verdict, reason: str) -> Verdict:
 def _is_harmless(guard: Guard, resolve: Resolver, case: Case, ledger: Ledger) -> bool:
     wanted = SIGNS[guard.condition.rel_op]
     value: sp.Expr = resolve(guard.condition.lhs)
-    assumed = (c for c in case.conditions if isinstance(c, sp.Rel) and c.lhs - c.rhs == value)
-    if any(not SIGNS[condition.rel_op] & ~wanted for condition in assumed):
+    stated = {c.lhs - c.rhs: SIGNS[c.rel_op] for c in case.conditions if isinstance(c, sp.Rel)}
+    if not stated.get(value, ANY) & ~wanted or stated.get(value.as_base_exp()[0]) == POSITIVE:
         return True
 
     def is_safe(leaf: Case) -> bool:

@@ -121,7 +121,9 @@ class Hunt:
                         return example
             if margin == 0 and not self.allowed & ZERO and not self.is_slow:
                 value = enclosure(self.right, point, PRECISIONS[1])
-                if is_finite(value) and is_exactly(self.left - self.right, point):
+                other = enclosure(self.left, point, PRECISIONS[1])
+                is_tie = type(value) is fmpq and type(other) is fmpq and value == other
+                if is_tie or (is_finite(value) and is_exactly(self.left - self.right, point)):
                     text = "0" if is_exactly(self.right, point) else as_decimal(value, 12)
                     return Counterexample(written_point(point, self.order), text, text)
         return None
