@@ -18,6 +18,7 @@ import sympy as sp
 from derive.algebra.case import SIGNS
 from derive.errors import NoClosedForm
 from derive.functions import N, Named, Ninv, Special, log1p, n
+from numeric.near_one import series_near_one
 from numeric.program import Builder, Program, split_product
 from numeric.regrouping import in_basis
 from numeric.tracked import Arithmetic, Doubts, Tracker, Value
@@ -139,6 +140,8 @@ class StableLowering:
             return value if constant < 0 else self.track.negative(value)
         if _is_normal_sum(expr):
             return self._normal_sum((), expr)
+        if near_one := series_near_one(expr):
+            return self.track.log1p(*map(self.of, near_one))
         terms = self._regrouped(expr.args)
         negative = [term for term in terms if term.as_coeff_Mul()[0] < 0]
         positive = [term for term in terms if term not in negative]
