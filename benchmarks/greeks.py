@@ -124,7 +124,9 @@ def memory(ways: dict[str, Any]) -> None:
 
 
 def main() -> None:
-    ways = {"sympy.lambdify(cse=True)": peers.with_numpy(), "NumPy": kernel(backend="numpy")}
+    ways = {"sympy.lambdify(cse=True)": peers.with_numpy()}
+    ways["the same, on the reduced formulas"] = peers.with_reduced_formulas()
+    ways["NumPy"] = kernel(backend="numpy")
     if find_spec("numba"):
         ways["Numba, one thread"] = kernel(backend="numba", threads=1)
         ways["Numba, two threads"] = kernel(backend="numba", threads=2)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+import closedform as cf
+
 NAMES = ("S", "K", "H", "r", "q", "sigma", "T")
 
 Way = Callable[[dict[str, Any]], list[Any]]
@@ -34,6 +36,15 @@ def _formulas() -> tuple[Any, list[sp.Expr]]:
 
 def with_numpy() -> Way:
     function = sp.lambdify(*_formulas(), ["scipy", "numpy"], cse=True)
+    return lambda given: function(**given)
+
+
+def with_reduced_formulas() -> Way:
+    """`lambdify` on this project's own Greeks, whose density terms are already cancelled."""
+    kernel = cf.kernel("barrier.down_out_call", ["delta", "gamma", "vega", "theta", "rho"])
+    point = kernel.point(dict(zip(NAMES, (120, 100, 90, 0.05, 0.01, 0.2, 1), strict=True)))
+    exprs = [expr.subs("R", 0) for expr in kernel.plan.leaf_at(point).exprs]
+    function = sp.lambdify(sp.symbols(NAMES), exprs, ["scipy", "numpy"], cse=True)
     return lambda given: function(**given)
 
 

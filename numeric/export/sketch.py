@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import sympy as sp
 
 from derive.algebra.case import Case, compare
+from derive.algebra.failures import OutOfTime, time_limit
 from derive.claim import Claim
+from derive.definitions import Contract
 from derive.errors import InputError, NoClosedForm
-from derive.functions import cases
+from derive.functions import cases, expand_named
 from derive.greeks import VALUE
 from derive.poisson import INDEX, PoissonMean
 from derive.writing import as_text
@@ -22,6 +25,7 @@ from numeric.plan import Leaf, Plan
 from numeric.program import Program
 
 MAX_BRANCHES, MAX_NESTED_LIMITS = 400, 2
+MAX_PLACE_SIZE, LIMIT_SECONDS = 5, 30
 TIE = sp.Rational(1, 10**15)  # rounding may put a sum this far outside the domain's edge
 MEAN = sp.Dummy("mean")
 
@@ -57,6 +61,11 @@ class Sketch:
         self.greeks, self.inputs = kernel.greeks, kernel.plan.inputs
         domain = Case(claim.domain)
         self.positive = [x for x in self.inputs if domain.implies(compare(x, ">=", 0))]
+        self._expiries = [compare(time, "<=", 0) for time in claim.times]
+        # At expiry, the limits of such a series split into hundreds of cases.
+        series = expand_named(claim.formula).atoms(PoissonMean)
+        self._has_branching_series = any(part.term.has(sp.Piecewise) for part in series)
+        self._left_out: dict[str, None] = {}
         self.branches: list[Branch] = []
         try:
             lower([claim.formula], self.inputs)  # refuse before the long work
@@ -79,6 +88,8 @@ class Sketch:
         return sp.Integer(len(self.branches))
 
     def _walk(self, plan: Plan, path: tuple[sp.Basic, ...], depth: int) -> sp.Expr:
+        if self._has_branching_series and path and path[-1] in self._expiries:
+            plan = Plan(plan.case, self._payoff_alone, plan.inputs)
         node = plan.content
         if isinstance(node, Leaf):
             return self._leaf(node, path, depth)
@@ -89,13 +100,29 @@ class Sketch:
         ]
         return cases(*options, (0, True))
 
+    def _payoff_alone(self, case: Case) -> list[sp.Expr]:
+        is_contract = isinstance(self.claim.definition, Contract)
+        exprs = Kernel(self.claim).plan.work(case) if is_contract else []
+        if len(exprs) < len(self.greeks):
+            self._left_out["the Greeks at expiry" if is_contract else "expiry"] = None
+        return exprs + [sp.nan] * (len(self.greeks) - len(exprs))
+
+    def _limit(self, plan: Plan, path: tuple[sp.Basic, ...], depth: int) -> sp.Expr | None:
+        """None if it is left out. The general formula then divides by zero, and gives NaN."""
+        count = len(self.branches)
+        # Doubles seldom meet a long equation exactly, and its limits are slow to derive.
+        if path[-1].rhs.count_ops() <= MAX_PLACE_SIZE:
+            with suppress(NoClosedForm, OutOfTime), time_limit(LIMIT_SECONDS):
+                return self._walk(plan, path, depth + 1)
+        del self.branches[count:]
+        self._left_out[as_text(path[-1])] = None
+        return None
+
     def _leaf(self, leaf: Leaf, path: tuple[sp.Basic, ...], depth: int) -> sp.Expr:
         options = []
         for condition, plan in limits(leaf) if depth < MAX_NESTED_LIMITS else ():
-            try:
-                options.append((self._walk(plan, (*path, condition), depth + 1), condition))
-            except NoClosedForm:
-                continue  # the general formula divides by zero there, and gives NaN
+            if (number := self._limit(plan, (*path, condition), depth)) is not None:
+                options.append((number, condition))
         if negative := [compare(radicand, "<", 0) for radicand in radicands(leaf)]:
             either = sp.Or(*negative, evaluate=False)
             options.append((self._add(Branch((*path, either), tuple(leaf.exprs), True)), either))
@@ -136,7 +163,8 @@ class Sketch:
 
     @property
     def domain(self) -> str:
-        return ", ".join(map(as_text, self.claim.domain)) or "any real numbers"
+        text = ", ".join(map(as_text, self.claim.domain)) or "any real numbers"
+        return f"{text}. Left out: {'; '.join(self._left_out)}" if self._left_out else text
 
     def header(self, functions: Sequence[str], names: Sequence[str]) -> list[str]:
         """The paragraphs that open a source file."""
