@@ -7,6 +7,7 @@ from collections.abc import Callable
 import sympy as sp
 from flint import arb, ctx, fmpq
 
+from derive.algebra.failures import OutOfTime, check_time, time_limit
 from derive.errors import Undefined
 from numeric.balls import NAN, Number, is_finite
 from numeric.branches import Fixed, specialised
@@ -19,6 +20,9 @@ from numeric.quick import MAX_BITS, quick_runner
 GUARD_BITS = 40
 SPARE_BITS = 1 << 17  # how far past the request the precision may go
 SEARCH_BITS = 1 << 13  # how far, while a result is still not finite
+# At which attempts the algebra may look for an exact zero, and for how many seconds. More bits
+# usually settle a tiny result sooner than it can.
+ZERO_TESTS = {2: 0.1, 6: 60.0}
 
 _VANISHING = arb(2) ** -1080
 _FIXED = {sp.oo: arb.pos_inf(), -sp.oo: arb.neg_inf(), sp.nan: NAN}
@@ -53,6 +57,15 @@ def certify(
     return certify_leaf(leaf, point, bits, enough)
 
 
+def _is_zero(expr: sp.Expr, point: Point, seconds: float) -> bool:
+    try:
+        with time_limit(seconds):
+            return is_exactly(expr, point)
+    except OutOfTime:
+        check_time()  # unless it is the caller's time that has run out
+        return False
+
+
 def certify_leaf(leaf: Leaf, point: Point, bits: int, enough: Enough) -> list[Number]:
     values = [point[symbol] for symbol in leaf.inputs]
     results = {i: _FIXED[expr] for i, expr in enumerate(leaf.exprs) if expr in _FIXED}
@@ -73,11 +86,12 @@ def certify_leaf(leaf: Leaf, point: Point, bits: int, enough: Enough) -> list[Nu
                 results |= {i: NAN for i in missing if not is_finite(balls[i])}
         if attempt == 1:
             current = leaf.small_sided(point)
-        if attempt == 2:
-            zeros = [
-                i for i in missing if balls[i].contains(0) and is_exactly(leaf.exprs[i], point)
-            ]
-            results |= dict.fromkeys(zeros, fmpq(0))
+        if attempt in ZERO_TESTS:
+            seconds = ZERO_TESTS[attempt]
+            unsure = (
+                i for i in missing if balls[i].contains(0) and (attempt == 2 or is_finite(balls[i]))
+            )
+            results |= {i: fmpq(0) for i in unsure if _is_zero(leaf.exprs[i], point, seconds)}
         if precision > 4 * bits + SPARE_BITS:
             size = abs(balls[missing[0]]).upper().str(3, radius=False)
             raise Undefined(f"no digit can be certified: the result is within {size} of zero")

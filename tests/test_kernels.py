@@ -13,6 +13,9 @@ from helpers import ADDRESSES, ROOT, lognormal
 from sweep import exact_values, greeks_of, hard_inputs, relative_errors, sweep
 
 import closedform as cf
+from derive.functions import expand_named
+from derive.implicit import Implicit
+from derive.sums import HitIntegral
 from numeric import compiled
 from numeric.kernel import COMPILE_FROM, Kernel
 
@@ -30,12 +33,13 @@ def assert_accurate(kernel, given, rtol=1e-10, every=1):
     return found
 
 
-@pytest.mark.parametrize("address", ADDRESSES)
+@pytest.mark.parametrize(
+    "address", [a for a in ADDRESSES if cf.claim(a).definition.kind != "scheduled"]
+)
 def test_every_catalog_value_is_within_tolerance_on_hard_inputs(address):
     claim = cf.claim(address)
-    if claim.definition.kind == "scheduled":
-        pytest.skip("a schedule has no float64 kernel of this kind")
-    assert sweep(claim, [], 6, ["numpy"]).faults == []
+    count = 2 if expand_named(claim.formula).has(Implicit, HitIntegral) else 8  # these are slow
+    assert sweep(claim, [], count, ["numpy"]).faults == []
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -99,6 +103,13 @@ def test_one_bad_row_is_named(backend, bad):
     sigma[211] = bad
     with pytest.raises(ValueError, match="(?s)(?=.*sigma)(?=.*index 211)"):
         Kernel(cf.claim("vanilla.call"), backend=backend)(CALL | {"S": 100.0, "sigma": sigma})
+
+
+def test_a_tiny_spread_on_a_series_needs_no_balls():
+    kernel = cf.kernel("jump_debt.spread")
+    firm = {"F": 36, "r": 0.03, "sigma": 0.1, "lam": 0.05, "k": 0.25, "T": 1}
+    assert assert_accurate(kernel, firm | {"V": np.array([80.0, 90.0])})["value"].max() < 1e-15
+    assert kernel.last_call.balls == 0
 
 
 def test_dataframe_columns_go_in_as_arrays():
