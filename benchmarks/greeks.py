@@ -4,6 +4,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from typing import Any
 
@@ -74,6 +75,11 @@ def speed(ways: dict[str, Any]) -> None:
             "two threads against one",
             f"{times['Numba, one thread'] / times['Numba, two threads']:.2f}",
         )
+        one = ways["Numba, one thread"]
+        with ThreadPoolExecutor(2) as pool:
+            both = {"": lambda given: list(pool.map(one, [given, given]))}
+            ceiling = 2 * times["Numba, one thread"] / seconds_per_point(both, given, 20)[""]
+        show("the machine's ceiling: two separate calls at once", f"{ceiling:.2f}")
     counted = Kernel(cf.claim(ADDRESS), GREEKS)
     counted(given)
     show("repairs", str(counted.last_call))
@@ -103,7 +109,7 @@ def accuracy(ways: dict[str, Any]) -> None:
         show(name, f"{errors[np.isfinite(errors)].max():.1e}; {shares}; {faults}")
     for name, seconds in seconds_per_point(
         {n: w for n, w in ways.items() if n.startswith(("Numba, one", "NumPy"))},
-        hard_inputs(200_000),
+        hard_inputs(50_000),
         1,
     ).items():
         show(f"{name}, on hard inputs", f"{seconds * 1e9:8.1f} ns a point")

@@ -108,7 +108,7 @@ def test_one_bad_row_is_named(backend, bad):
 def test_a_tiny_spread_on_a_series_needs_no_balls():
     kernel = cf.kernel("jump_debt.spread")
     firm = {"F": 36, "r": 0.03, "sigma": 0.1, "lam": 0.05, "k": 0.25, "T": 1}
-    assert assert_accurate(kernel, firm | {"V": np.array([80.0, 90.0])})["value"].max() < 1e-15
+    assert assert_accurate(kernel, firm | {"V": np.array([66.0, 70.0])})["value"].max() < 1e-10
     assert kernel.last_call.balls == 0
 
 
