@@ -9,7 +9,7 @@ from functools import partial
 import sympy as sp
 
 from derive.algebra.case import Case, compare
-from derive.algebra.failures import Undecidable
+from derive.algebra.failures import OutOfTime, Undecidable, time_limit
 from derive.claim import Claim
 from derive.definitions import Contract, Equals
 from derive.domain import require_consistent
@@ -21,12 +21,13 @@ from proofs.claims import identity, prove, resting_on, sentence, settle
 from proofs.definedness import where_defined
 from proofs.diagnosis import diagnosed, on_equalities
 from proofs.ledger import Ledger
-from proofs.search import find_difference, is_estimated
+from proofs.search import PRECISIONS, find_difference, is_estimated
 from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 
 ESTIMATED = (
     "The claim holds an integral that is enclosed only coarsely, so a small error would not show."
 )
+GLANCES, SECONDS_ONCE_REFUTED = 6, 12
 _ANYWHERE = ("pricing equation", "payoff at maturity")
 SAME = "equals the proved closed form"
 
@@ -51,20 +52,31 @@ def judge_formula(
         return Verdict(label, UNDECIDED, notes=(sentence(str(reason)),))
     narrowing = [c for c in case.conditions if c not in claim.conditions and not _implied(claim, c)]
     reference = claim.greek(greek or "value") if prove(claim) else None
+    # A glance is cheap, and reducing a wrong formula can be slow.
+    glance = None
+    if reference is not None:
+        region, order = [(*case.conditions, *hint)], list(claim.vocabulary)
+        glance, _ = find_difference(reference, found, region, order, GLANCES, PRECISIONS[:1])
     verdict, ledger = Verdict(label, UNDECIDED), Ledger()
-    if isinstance(claim.definition, Contract) and not variables and not claim.problem.finish:
-        verdict, ledger = _against_problem(claim, found, narrowing, label)
-    if reference is None and verdict.verdict == REFUTED:
-        failed = next(o.name for o in verdict.obligations if o.verdict == REFUTED)
-        verdict = replace(verdict, notes=(f"These are the two sides of the condition: {failed}.",))
-    elif reference is None and verdict.verdict == UNDECIDED and ledger.open:
-        verdict = _by_dropping_a_term(claim, found, narrowing, case, verdict)
-    elif not verdict and reference is not None:
-        verdict, ledger = _against_reference(claim, found, reference, case, verdict, ledger, hint)
-    elif not verdict and not verdict.obligations:
-        verdict = replace(
-            verdict, notes=prove(claim).notes or ("The claim's own closed form is not proved.",)
-        )
+    try:
+        with time_limit(SECONDS_ONCE_REFUTED if glance else None):
+            if (
+                isinstance(claim.definition, Contract)
+                and not variables
+                and not claim.problem.finish
+            ):
+                verdict, ledger = _against_problem(claim, found, narrowing, label)
+            if reference is None:
+                verdict = _with_no_reference(claim, found, narrowing, case, verdict)
+            elif not verdict:
+                verdict, ledger = _against_reference(
+                    claim, found, reference, case, verdict, ledger, hint
+                )
+    except OutOfTime:
+        if glance is None:
+            raise
+    if glance and verdict.verdict != REFUTED:
+        verdict = Verdict(label, REFUTED, (Obligation(SAME, REFUTED),), glance)
     if verdict:
         verdict = where_defined(
             verdict, formula, partial(stated.resolve, reach="stopped"), case, ledger
@@ -110,6 +122,18 @@ def _against_problem(
     for entry in (entry for name, entry in ledger.entries.items() if name not in _ANYWHERE):
         entry.gaps = [replace(gap, conditions=(*gap.conditions, diffuses)) for gap in entry.gaps]
     return settle(label, ledger, list(claim.vocabulary), THEOREM), ledger
+
+
+def _with_no_reference(
+    claim: Claim, found: sp.Expr, narrowing: list[sp.Basic], case: Case, direct: Verdict
+) -> Verdict:
+    if direct.verdict == REFUTED:
+        failed = next(o.name for o in direct.obligations if o.verdict == REFUTED)
+        return replace(direct, notes=(f"These are the two sides of the condition: {failed}.",))
+    if not direct.obligations:
+        notes = prove(claim).notes or ("The claim's own closed form is not proved.",)
+        return replace(direct, notes=notes)
+    return _by_dropping_a_term(claim, found, narrowing, case, direct)
 
 
 def _by_dropping_a_term(

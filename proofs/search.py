@@ -243,6 +243,7 @@ def find_difference(
     regions: Sequence[Sequence[sp.Basic]],
     order: Sequence[str] = (),
     attempts: int = 120,
+    precisions: Sequence[int] = PRECISIONS,
 ) -> tuple[Counterexample | None, int]:
     """A counterexample in one of the regions, and at how many points the two sides agreed."""
     symbols = expected.free_symbols | found.free_symbols
@@ -259,7 +260,7 @@ def find_difference(
                 break
         if best:
             break
-    for bits in PRECISIONS:
+    for bits in precisions:
         for point in [best[1]] if best else agreeing[:: max(1, len(agreeing) // 4)]:
             result = separation(expected, found, point, bits)
             if result and result[0] and (example := written(point, *result[1:], order, bits)):

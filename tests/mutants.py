@@ -1,6 +1,6 @@
 """Mutate the catalog's formulas, and see what the judge says. Run it for a larger sample:
 
-python tests/mutants.py MUTANTS_PER_CLAIM [MODEL ...]
+python tests/mutants.py MUTANTS_PER_CLAIM REWRITINGS_PER_CLAIM [MODEL ...]
 """
 
 import random
@@ -132,8 +132,8 @@ def addresses(models=MODULES):
 
 if __name__ == "__main__":
     total = Counter()
-    for address in addresses(sys.argv[2:] or MODULES):
-        counts, missed = trial(address, int(sys.argv[1]), 1)
+    for address in addresses(sys.argv[3:] or MODULES):
+        counts, missed = trial(address, int(sys.argv[1]), int(sys.argv[2]))
         total += counts
         print(address, dict(counts), file=sys.stderr, flush=True)
         for miss in missed:
