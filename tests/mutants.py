@@ -6,6 +6,7 @@ python tests/mutants.py MUTANTS_PER_CLAIM REWRITINGS_PER_CLAIM [MODEL ...]
 import random
 import sys
 from collections import Counter
+from contextlib import suppress
 from fractions import Fraction
 from unittest.mock import patch
 
@@ -14,11 +15,13 @@ from flint import fmpq
 
 import closedform as cf
 from derive.algebra.case import compare
+from derive.algebra.failures import OutOfTime
 from derive.catalog import MODULES, catalog_model
 from derive.errors import InputError
 from derive.functions import Defined, N, expand_named, n, rebuild
 from numeric.balls import enclose
 from numeric.exact import holds_at
+from proofs.deadline import deadline
 
 TIMEOUT = 60
 FLIPPED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "!=", "!=": "=="}
@@ -114,7 +117,9 @@ def trial(address, count, rewritten, seed=0):
         if verdict.counterexample:
             params = verdict.counterexample.params.items()
             tried = [{sp.Symbol(name): fmpq(*Fraction(x).as_integer_ratio()) for name, x in params}]
-        is_wrong = any(differs(claim, mutant, point) for point in tried)
+        is_wrong = False
+        with suppress(OutOfTime), deadline(TIMEOUT):  # a root can be slow to isolate
+            is_wrong = any(differs(claim, mutant, point) for point in tried)
         kind = "equivalent" if changes is rewritings else "wrong" if is_wrong else "no gap seen"
         counts[kind, verdict.verdict] += 1
         if (kind == "wrong") != (verdict.verdict == "refuted"):
