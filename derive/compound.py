@@ -88,7 +88,7 @@ class CompoundClaim(Claim):
 
 def _reduced(form: Form, zero: Form, case: Case) -> Form:
     """`form` less the multiples of `zero` that shorten it."""
-    (constant,) = [weight for (_, normals), weight in zero if not normals]
+    (constant,) = [weight for (exponent, normals), weight in zero if not exponent and not normals]
     for key, weight in list(form):
         shorter = form - Form(case.space, {key: weight / constant}) * zero if not key[1] else form
         form = shorter if len(shorter.terms) < len(form.terms) else form

@@ -241,6 +241,15 @@ class Defined(Special):
         """The definition, for a reader."""
         raise NotImplementedError
 
+    @classmethod
+    def _imp_(cls, *arguments: Any) -> Any:
+        """For `sympy.lambdify`, a point at a time. Kernels are far faster."""
+        if any(isinstance(argument, mpmath.mpf) for argument in arguments):
+            return mpmath.mpf(cls(*map(sp.sympify, arguments)).evalf(mpmath.mp.dps))
+        import numpy as np
+
+        return np.vectorize(lambda *point: float(cls(*map(sp.Float, point))), "d")(*arguments)[()]
+
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not all(argument.is_number for argument in self.args) or not EVALUATORS:
             return None

@@ -4,6 +4,7 @@ from helpers import ADDRESSES
 
 import closedform as cf
 from derive.algebra.case import each_case
+from derive.functions import expand_named
 from derive.text.reader import Reader
 from derive.writing import as_text
 
@@ -24,7 +25,7 @@ def test_written_formulas_read_back(address):
     claim = cf.claim(address)
     reader = Reader({name: parameter.symbol for name, parameter in claim.vocabulary.items()})
     for formula in (claim.formula, claim.greek("gamma")):
-        gap = reader.expression(as_text(formula)).expr - formula
+        gap = reader.expression(as_text(expand_named(formula))).expr - formula
         assert all(
             zero for _, zero in each_case(claim.case, lambda case, gap=gap: case.is_zero(gap))
         )

@@ -158,3 +158,8 @@ def test_a_model_file_may_be_saved_as_windows_saves_it(run, write, encoding):
         == run("value", f"{BANK}:equity", *words).out
         != ""
     )
+
+
+def test_a_compound_greek_needs_nothing_derived_before_it():
+    command = [sys.executable, "-m", "closedform", "greeks", "geske_two_dates.equity", "vega"]
+    assert "vega = " in subprocess.run(command, capture_output=True, text=True).stdout

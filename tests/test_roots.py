@@ -3,6 +3,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
+import sympy as sp
 
 import closedform as cf
 
@@ -124,5 +125,9 @@ def test_sympy_evaluates_roots_and_series(address):
     }
     given = {p.name: bank[p.name] for p in claim.parameters}
     assert float(claim.formula.subs(given).evalf()) == pytest.approx(
+        cf.value(claim, **given), 1e-13
+    )
+    function = sp.lambdify(list(map(sp.Symbol, given)), claim.formula, "mpmath")
+    assert float(function(*map(mpmath.mpf, given.values()))) == pytest.approx(
         cf.value(claim, **given), 1e-13
     )
