@@ -40,8 +40,15 @@ def pinned(audits):
 
 
 def _refuted(group):
-    notes = [f.check.note or f"Refuted: {f.check.title or f.check.label}." for f in group]
-    return " ".join(dict.fromkeys(notes))
+    """A statement's title is what it says, and an equation's is what it is for."""
+    texts = []
+    for finding in group:
+        title, note = finding.check.title, " ".join(finding.check.note.split())
+        if title:
+            is_said = finding.kind == "statement"
+            texts.append(f"False: {title}." if is_said else f"{title[0].upper()}{title[1:]}.")
+        texts.append(note)
+    return " ".join(dict.fromkeys(filter(None, texts)))
 
 
 def _differing(group):
@@ -55,7 +62,7 @@ def _differing(group):
     tried = [f.verdict.corrected for f in group if f.verdict.corrected is not None]
     count = f"Recomputed so, {sum(map(bool, tried))} of {len(tried)} agree."
     is_table = sum(f.verdict.corrected is not None for f in wrong) > 1
-    return " ".join([text, *summary.own_notes(wrong), *[count] * is_table])
+    return " ".join(" ".join([text, *summary.own_notes(wrong), *[count] * is_table]).split())
 
 
 def errata(audits):
