@@ -7,11 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import sympy as sp
-from flint import ctx
+from flint import arb, ctx
 
+from derive.algebra.case import Case
 from derive.implicit import Implicit
 from numeric.balls import NAN, Number, Runner, as_ball, is_finite
 from numeric.isolation import Bracket, Equation, Unresolved
+from numeric.plan import Leaf
 from numeric.program import compile_exact
 
 SEARCH_BITS = (80, 320, 1280)
@@ -33,9 +35,15 @@ class Root:
         return Runner(compile_exact(exprs, self.inputs), imaginary=True)
 
     @cached_property
+    def _at_ends(self) -> Leaf:
+        f = self.function
+        values = [f.at_end(f.low), sp.nan if f.high == sp.oo else f.at_end(f.high)]
+        return Leaf(values, Case(c for c in f.case.conditions if not c.has(f.unknown)), f.variables)
+
+    @cached_property
     def _runners(self) -> dict[str, Runner]:
         f = self.function
-        ends = (f.low, f.high, f.at_end(f.low), sp.nan if f.high == sp.oo else f.at_end(f.high))
+        ends = (f.low, f.high, *self._at_ends.exprs)
         exprs = {"value": [f.equation], "slope": [f.slope(f.unknown)], "ends": ends}
         exprs["objective"] = [f.objective or sp.nan]
         return {name: self._runner(*parts) for name, parts in exprs.items()}
@@ -46,6 +54,10 @@ class Root:
 
     def _equation(self, arguments: tuple[Number, ...]) -> Equation:
         low, high, *at_ends = self._runners["ends"]((*arguments, NAN))
+        if any(type(end) is arb and is_finite(end) and end.contains(0) for end in at_ends):
+            # A root may lie a tail's width from an end, which 1 - N(L) would round away.
+            point = dict(zip(self.function.variables, arguments, strict=True))
+            at_ends = self._at_ends.small_sided(point).runner(arguments)
         value, slope = (self._bound(name, arguments) for name in ("value", "slope"))
         return Equation(
             value,

@@ -131,3 +131,8 @@ def test_sympy_evaluates_roots_and_series(address):
     assert float(function(*map(mpmath.mpf, given.values()))) == pytest.approx(
         cf.value(claim, **given), 1e-13
     )
+
+
+def test_a_root_that_is_a_tail_away_from_its_end():
+    firm = {"F": 1, "r": 0, "sigma": "0.01", "T": "0.01", "C": "0.3"}
+    assert cf.value("recapitalization.minimum_assets", **firm) == 1
