@@ -87,11 +87,11 @@ class ModelFile:
 
 
 def load(path: Path) -> ModelFile:
-    return _load(str(path), read_text(path))
+    return from_text(str(path), read_text(path))
 
 
 @lru_cache(maxsize=32)
-def _load(name: str, text: str) -> ModelFile:
+def from_text(name: str, text: str) -> ModelFile:
     with inside(name):
         table = parse_toml(text)
         if isinstance(table.get("format"), int) and table["format"] > FORMAT:

@@ -48,8 +48,9 @@ def parse_greek(name: str, symbols: Mapping[str, sp.Symbol], owner: str) -> Gree
         sign, keys = NAMED[name]
         for key in keys:
             if key not in symbols:
+                needed = key.replace("<", "the ").rstrip(">")
                 raise InputError(
-                    f"{name} is a derivative in the {key.strip('<>')}, which {owner} does not have. "
+                    f"{name} is a derivative in {needed}, which {owner} does not have. "
                     f"Name the derivative instead, as in d/d{(parameters or ['x'])[0]}."
                 )
         return Greek(name, tuple(symbols[key] for key in keys), sign)

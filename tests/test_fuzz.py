@@ -11,7 +11,7 @@ from helpers import ROOT
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from closedform.modelfile import _load
+from closedform.modelfile import from_text
 from derive.algebra.case import Case, compare, each_case
 from derive.algebra.failures import OutOfTime, Undecidable, time_limit
 from derive.algebra.render import tidy
@@ -115,7 +115,7 @@ def test_a_damaged_model_file_is_read_or_refused(text, rng):
             [[], *[[f"{key} = {rng.choice(VALUES)}"]] * 4]
         )
     try:
-        assert all(check.read() for check in _load("fuzz.toml", "\n".join(lines)).checks)
+        assert all(check.read() for check in from_text("fuzz.toml", "\n".join(lines)).checks)
     except InputError as error:
         assert str(error).startswith("fuzz.toml: ")
 

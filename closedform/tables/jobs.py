@@ -59,9 +59,9 @@ class Source:
     def model(self) -> Model:
         if self.text is None:
             return self.built or find_model(self.name)
-        from closedform.modelfile import _load
+        from closedform.modelfile import from_text
 
-        return _load(self.name, self.text).model
+        return from_text(self.name, self.text).model
 
 
 @dataclass(frozen=True, kw_only=True)
