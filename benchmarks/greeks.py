@@ -52,9 +52,10 @@ def seconds_per_point(ways: dict[str, Any], given: dict[str, Any], rounds: int) 
     for _ in range(rounds):
         for name, way in ways.items():
             for _ in range(4):  # quick ways get more tries
-                start = time.perf_counter()
+                start, used = time.perf_counter(), time.process_time()
                 way(given)
-                elapsed = time.perf_counter() - start
+                # The lesser leaves out time that went to other processes.
+                elapsed = min(time.perf_counter() - start, time.process_time() - used)
                 best[name] = min(best[name], elapsed / len(given["S"]))
                 if elapsed > 0.05:
                     break
@@ -63,7 +64,7 @@ def seconds_per_point(ways: dict[str, Any], given: dict[str, Any], rounds: int) 
 
 def speed(ways: dict[str, Any]) -> None:
     given = plain_inputs(POINTS)
-    times = seconds_per_point({n: way for n, way in ways.items() if "QuantLib" not in n}, given, 8)
+    times = seconds_per_point({n: way for n, way in ways.items() if "QuantLib" not in n}, given, 5)
     times |= seconds_per_point(
         {n: w for n, w in ways.items() if "QuantLib" in n}, plain_inputs(20_000), 2
     )

@@ -24,7 +24,7 @@ MOST_DOUBT = DOUBT_LIMIT / UNIT
 SAFETY = 1.01  # for the terms that a first-order bound leaves out
 ZERO_BOUND = sys.float_info.min / UNIT / SAFETY  # a zero stands if the truth is no normal double
 TINY_INPUT, HUGE_INPUT = 2.0**-INPUT_RANGE, 2.0**INPUT_RANGE
-CHUNK = 8192  # rows per operation, so that temporaries stay in the cache
+CHUNK = 16384  # rows per operation, so that temporaries stay in the cache
 ALIGNMENT = 8  # doubles in a cache line
 
 _TESTS = {
@@ -182,7 +182,8 @@ class ArrayRunner:
         with np.errstate(all="ignore"):
             for value, bound in zip(values, bounds, strict=True):
                 within = bound * (SAFETY * UNIT / rtol) < np.abs(value)
-                good = good & (within | ((value == 0) & (bound < ZERO_BOUND)))
+                if not within.all():
+                    good = good & (within | ((value == 0) & (bound < ZERO_BOUND)))
         return values, good
 
 

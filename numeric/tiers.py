@@ -27,7 +27,8 @@ from numeric.stable import compile_stable
 from numeric.tracked import Arithmetic
 from numeric.wide_arrays import WideRunner, can_run
 
-BATCH = 1 << 16  # rows that are routed together
+WIDE_CHUNK = 4096
+BATCH = 1 << 17  # rows that are routed together
 BLOCK = 1 << 20  # rows whose repairs are made together
 SAMPLE, LEAST_SHARE = 512, 0.03  # a branch is compiled if it takes this share of a sample
 LEAST_WIDE = 48  # on fewer rows, balls beat wide arithmetic in NumPy
@@ -225,8 +226,8 @@ class FloatPass:
             self._left.append(index)
             return
         self.widened.append(len(index))
-        for first in range(0, len(index), CHUNK // 2):
-            part = index[first : first + CHUNK // 2]
+        for first in range(0, len(index), WIDE_CHUNK):
+            part = index[first : first + WIDE_CHUNK]
             values, good = runner.checked(self.columns.pairs(part), self.rtol)
             for result, value in zip(self.results, values, strict=True):
                 result[part] = value

@@ -160,10 +160,17 @@ class Writer:
         return split_product_error(a, b, product)
 
     def polynomial(self, coefficients: Sequence[Fraction], x: Vector) -> Vector:
-        total = self.lift(coefficients[-1])
-        for coefficient in reversed(coefficients[:-1]):
-            total = total * x + coefficient
-        return total
+        """Horner's rule in two chains, odd and even, but for the two terms that matter most."""
+
+        def horner(terms: Sequence[Fraction]) -> Vector:
+            total = self.lift(terms[-1])
+            for term in reversed(terms[:-1]):
+                total = total * square + term
+            return total
+
+        square = x * x
+        rest = horner(coefficients[3::2]) * x + horner(coefficients[2::2])
+        return (rest * x + coefficients[1]) * x + coefficients[0]
 
     def _reduced(self, x: Vector) -> tuple[Vector, Vector]:
         """k and exp(r) - 1, where x = k·log 2 + r."""
