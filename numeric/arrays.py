@@ -45,10 +45,12 @@ def _mills_coefficients() -> list[Array]:
 
 def _mills(x: Array) -> Array:
     """Faster than SciPy's erfcx, and the same polynomial as in the compiled loops."""
-    below = x + MILLS_CENTRE
-    t = (x - MILLS_CENTRE) / below
+    below, t, total = aligned(3, len(x)) if np.ndim(x) == 1 else (None, None, None)
+    below = np.add(x, MILLS_CENTRE, out=below)
+    t = np.subtract(x, MILLS_CENTRE, out=t)
+    t /= below
     first, *others, last = _mills_coefficients()
-    total = t * first
+    total = np.multiply(t, first, out=total)
     for coefficient in others:
         total += coefficient
         total *= t

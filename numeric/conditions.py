@@ -12,14 +12,14 @@ from flint import fmpq
 from numeric.exact import Point, holds_at
 from numeric.plan import Fork, Leaf, Plan
 
-_COMPARE = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
-_COMPARE |= {"==": operator.eq, "!=": operator.ne}
+COMPARE = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
+COMPARE |= {"==": operator.eq, "!=": operator.ne}
 
 
 @lru_cache(maxsize=4096)
 def tester(condition: sp.Basic) -> Callable[[Point], bool]:
     if isinstance(condition, sp.Rel) and condition.lhs.is_Symbol:
-        compare, left, right = _COMPARE[condition.rel_op], condition.lhs, condition.rhs
+        compare, left, right = COMPARE[condition.rel_op], condition.lhs, condition.rhs
         if right.is_Symbol:
             return lambda point: bool(compare(point[left], point[right]))
         if right.is_Rational:

@@ -14,6 +14,7 @@ import sympy as sp
 
 from numeric.arrays import HUGE_INPUT, MOST_DOUBT, TINY_INPUT, Array, ArrayRunner
 from numeric.columns import Columns
+from numeric.conditions import COMPARE
 from numeric.exact import holds_at
 from numeric.locking import SYMBOLIC
 from numeric.plan import Leaf, Plan
@@ -81,9 +82,21 @@ def _tester(
     return runner, [x for x in inputs if x in condition.free_symbols]
 
 
+def _as_given(expr: sp.Expr, rows: Rows) -> Array | None:
+    """The floats of zero, or of a parameter that they hold exactly."""
+    columns = rows.columns
+    if expr.is_Symbol and expr not in columns.rounded:
+        return rows.floats[columns.symbols.index(expr)]
+    return np.float64(0) if expr is sp.S.Zero else None
+
+
 def holds(condition: sp.Basic, rows: Rows) -> Array:
     """A mask of the rows, or one flag for them all."""
     columns = rows.columns
+    if isinstance(condition, sp.Rel):
+        left, right = (_as_given(side, rows) for side in condition.args)
+        if left is not None and right is not None:
+            return COMPARE[condition.rel_op](left, right)
     runner, symbols = _tester(condition, columns.symbols, columns.rounded)
     flag, _, doubt = runner(rows.floats)
     sure = doubt < MOST_DOUBT

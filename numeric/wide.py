@@ -137,6 +137,14 @@ class Wide:
     def _mul(self, a: Number, b: Number) -> Number:
         return self.normal(*self._pair_product(a[:2], b[:2]), a[2] + b[2])
 
+    def _rough_mul(self, a: Number, b: Number) -> Number:
+        return self.normal(a[0] * b[0], 0.0, a[2] + b[2])
+
+    def _rough_add(self, a: Number, b: Number) -> Number:
+        top = self.do.maximum(a[2], b[2])
+        left, right = (self.do.power_of_two(self.do.maximum(x[2] - top, -FAR)) for x in (a, b))
+        return self.normal(a[0] * left + b[0] * right, 0.0, top)
+
     def _div(self, a: Number, b: Number) -> Number:
         first = a[0] / b[0]
         product = first * b[0]
@@ -232,6 +240,7 @@ class Wide:
 
 ARITY = dict.fromkeys(("neg", "abs", "step", "sqrt", "exp", "expm1", "log", "log1p", "mills"), 1)
 ARITY |= dict.fromkeys(("add", "sub", "mul", "div", "copysign", "less", "max", "min"), 2)
+ARITY |= {"rough_add": 2, "rough_mul": 2}  # to 53 bits, which is enough for a bound
 ARITY |= {"and": 2, "or": 2, "where": 3, "by_sign": 4}
 
 

@@ -36,20 +36,26 @@ def can_run(program: Program) -> bool:
     return all(op in wide.ARITY or op in ("const", "input", "test") for op, _, _ in program.code)
 
 
-def without_tests(program: Program) -> Program:
+def _in_wide_operations(program: Program) -> Program:
+    exact = set(program.outputs[: len(program.outputs) // 2])
+    for at in reversed(range(len(program.code))):
+        if at in exact:
+            exact.update(program.code[at].operands)
     builder, moved = Builder(program.inputs), list[int]()
-    for op, operands, detail in program.code:
+    for at, (op, operands, detail) in enumerate(program.code):
         places = [moved[i] for i in operands]
         if op == "test":
             places += map(builder.constant, wide.sign_table(detail))
             op, detail = "by_sign", None
+        elif at not in exact and (op == "mul" or (op == "add" and exact.isdisjoint(operands))):
+            op = f"rough_{op}"  # such a sum is of majorants, and cannot cancel
         moved.append(builder.emit(op, *places, detail=detail))
     return builder.finish(moved[i] for i in program.outputs)
 
 
 class WideRunner:
     def __init__(self, program: Program) -> None:
-        self.program = without_tests(program)
+        self.program = _in_wide_operations(program)
         code = self.program.code
         self.constants = {
             at: wide.constant(d) for at, (op, _, d) in enumerate(code) if op == "const"
