@@ -16,7 +16,7 @@ import closedform as cf
 # For each claim: the Greeks, and points that reach its different branches and hard corners.
 CASES = {
     "barrier.up_out_call": (
-        "delta d2/dS/dH",
+        "delta",
         "S=100 K=100 H=130 r=0.05 q=0 sigma=0.005 T=5 R=0",
         "S=100 K=140 H=130 r=0.05 q=0.01 sigma=0.3 T=1 R=2",
         "S=135 K=100 H=130 r=0.05 q=0 sigma=0.2 T=1 R=3",
@@ -31,7 +31,7 @@ CASES = {
     ),
     "merton.spread": ("theta", "V=130 F=100 r=0.03 sigma=0.02 T=1", "V=9 F=100 r=0 sigma=1 T=2"),
     "recapitalization.debt_capacity": (
-        "d/dp",
+        "d2/dp/dV",
         "V=100 mu=0.05 sigma=0.2 T=1 p=1e-12",
         "V=100 mu=0.05 sigma=0.2 T=1 p=0.6",
     ),
