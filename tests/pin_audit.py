@@ -48,6 +48,9 @@ def _refuted(group):
             is_said = finding.kind == "statement"
             texts.append(f"False: {title}." if is_said else f"{title[0].upper()}{title[1:]}.")
         texts.append(note)
+        check = finding.check
+        if finding.verdict.corrected and check.corrected is None and not check.corrected_where:
+            texts.append(f"Proved if {' and '.join(check.corrected_assume)}.")
     return " ".join(dict.fromkeys(filter(None, texts)))
 
 

@@ -53,7 +53,8 @@ def _written(element: Element) -> str:
         return f"<mi>{html.escape(html.unescape(''.join(letters)))}</mi>"
     tag = element.tag if _ELEMENT.fullmatch(element.tag) else "mrow"
     attributes = {key: value for key, value in element.items() if key in _ATTRIBUTES}
-    if tag == "mo" and "fence" not in attributes and html.unescape(element.text or "") in "()[]":
+    is_tall = bool({"fence", "minsize"} & set(element.keys()))
+    if tag == "mo" and not is_tall and html.unescape(element.text or "") in "()[]":
         attributes["stretchy"] = "false"
     head = "".join(f' {key}="{html.escape(value)}"' for key, value in attributes.items())
     text = html.escape(html.unescape(element.text or ""))

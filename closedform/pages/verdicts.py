@@ -6,7 +6,7 @@ import os
 import platform
 import shlex
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -95,7 +95,8 @@ def _save(path: str, title: str, audits: list[Audit], words: list[str] | None) -
 def _mended(verdict: Verdict) -> list[Line]:
     """The corrected form that the check offers if it is proved, or else the one that was derived."""
     if verdict.corrected:
-        return [x for x in verdict.corrected.read if x.relation != ":=" or x not in verdict.read]
+        lines = [x for x in verdict.corrected.read if x.relation != ":=" or x not in verdict.read]
+        return [replace(x, left="correct") if x.left == "given" else x for x in lines]
     return [line for step in verdict.corrections() for line in step.lines]
 
 
@@ -113,7 +114,7 @@ def _table(label: str, group: list[Finding]) -> Table:
         key = tuple(summary.written(finding.check.params.get(name, "")) for name in names)
         rows.setdefault(key, {})[summary.subject(finding)] = finding
     is_grid = sum(map(len, rows.values())) == len(group) and 1 < len(rows) <= len(group) / 2
-    is_grid = is_grid and 2 * len(group) > len(rows) * len(columns)
+    is_grid = is_grid and len(group) >= max(2, len(rows) / 2) * len(columns)
     values: dict[str, set[str]] = {}
     for finding in group:
         for name, value in finding.check.params.items():
