@@ -31,9 +31,9 @@ def test_the_summary_puts_a_failure_first_and_needs_no_extra(run, monkeypatch):
 
 
 def test_json_names_the_paper_and_the_kind(run):
-    (entry,) = run("audit raviv --json --only", "section IV.C").json["checks"]
-    assert (entry["paper"], entry["kind"], entry["verdict"]) == ("raviv", "number", "differs")
-    assert (entry["printed"], entry["value"][:9]) == ("0.0093", "0.0078461")
+    _, entry = run("audit dai --json --only", "footnote 11").json["checks"]
+    assert (entry["paper"], entry["kind"], entry["verdict"]) == ("dai", "number", "differs")
+    assert (entry["printed"], entry["value"][:9]) == ("1.09", "1.0840731")
     assert entry["corrected"]["verdict"] == "agrees"
 
 
