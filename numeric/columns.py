@@ -62,6 +62,14 @@ def read_column(value: Any, name: str) -> Column:
     return Column(floats, None if is_same else exact)
 
 
+def common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(f"the arrays' shapes do not broadcast: {listed}") from None
+
+
 class Columns:
     """The columns of a claim's parameters, broadcast to one shape and read in flat slices."""
 
@@ -69,11 +77,7 @@ class Columns:
         self.columns = {symbol: read_column(value, symbol.name) for symbol, value in values.items()}
         shapes = {symbol.name: column.floats.shape for symbol, column in self.columns.items()}
         shapes |= {name: np.shape(value) for name, value in others.items()}
-        try:
-            self.shape = np.broadcast_shapes(*shapes.values())
-        except ValueError:
-            listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
-            raise InputError(f"the arrays' shapes do not broadcast: {listed}") from None
+        self.shape = common_shape(shapes)
         self.size = int(np.prod(self.shape))
         self.rounded = frozenset(
             x for x, column in self.columns.items() if column.exact is not None

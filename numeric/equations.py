@@ -18,7 +18,7 @@ from derive.functions import Special, expand_named
 from derive.model import Model, Parameter
 from derive.writing import as_text
 from numeric.balls import Number, enclose
-from numeric.columns import read_column
+from numeric.columns import common_shape, read_column
 from numeric.digits import as_float
 from numeric.dispatch import kernel_for
 from numeric.exact import holds_at
@@ -140,11 +140,7 @@ class Equations:
     def _read(self, stated: dict[str, Any]) -> None:
         self._columns = {name: read_column(value, name) for name, value in stated.items()}
         shapes = {name: column.floats.shape for name, column in self._columns.items()}
-        try:
-            self.shape = np.broadcast_shapes(*shapes.values())
-        except ValueError:
-            listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
-            raise InputError(f"the arrays' shapes do not broadcast: {listed}") from None
+        self.shape = common_shape(shapes)
         self.size = int(np.prod(self.shape))
         self.floats = {
             name: np.broadcast_to(column.floats, self.shape).reshape(-1)

@@ -44,6 +44,9 @@ def is_scalar(value: Any) -> bool:
 
 
 def merged(params: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    if params is None and isinstance(keywords.get("params"), Mapping):
+        keywords = dict(keywords)
+        params = keywords.pop("params")
     if params is not None and not isinstance(params, Mapping):
         raise InputError("params must be a mapping from names to values")
     for name in (params or {}).keys() & keywords.keys():
@@ -131,8 +134,6 @@ class Kernel:
     def __call__(
         self, params: Mapping[str, Any] | None = None, /, **keywords: Any
     ) -> dict[str, Any]:
-        if params is None and isinstance(keywords.get("params"), Mapping):
-            params = keywords.pop("params")
         given = merged(params, keywords)
         if all(map(is_scalar, given.values())):
             balls = self.balls(given, self.bits or FLOAT_BITS)

@@ -51,9 +51,6 @@ class ScheduleKernel(Kernel):
         is_long = self.claim.definition.method == "geske" and len(self._schedule(given)) > SHORT
         return LONG_DIGITS if is_long else None
 
-    def date_count(self, given: Mapping[str, Any]) -> int:
-        return len(self._schedule(given))
-
     def _schedule(self, given: Mapping[str, Any]) -> Schedule:
         if any(name not in given for name in LISTS):
             select(self.claim, given)
@@ -65,8 +62,6 @@ class ScheduleKernel(Kernel):
     def __call__(
         self, params: Mapping[str, Any] | None = None, /, **keywords: Any
     ) -> dict[str, Any]:
-        if params is None and isinstance(keywords.get("params"), Mapping):
-            params = keywords.pop("params")
         given = merged(params, keywords)
         if not all(map(is_scalar, self._scalars(given).values())):
             return dict(zip(self.names, self._broadcast(given), strict=True))
