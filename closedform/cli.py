@@ -1,6 +1,5 @@
 """The command line. Commands import the mathematics only when they run, so --help is instant."""
 
-import gc
 import os
 import sys
 
@@ -46,7 +45,6 @@ for command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
-    gc.set_threshold(50_000)  # algebra makes many small objects, and few of them form cycles
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -21,12 +21,28 @@ FLOOR = 1e-300
 UNKNOWN = (np.nan, np.nan)
 
 
+def _outward(end: Any, direction: int) -> Any:
+    margin = np.abs(end)
+    margin *= direction * SLACK
+    margin += end
+    margin += direction * FLOOR
+    return margin
+
+
 def widened(x: Interval) -> Interval:
-    low, high = x
-    return low - (np.abs(low) * SLACK + FLOOR), high + (np.abs(high) * SLACK + FLOOR)
+    return _outward(x[0], -1), _outward(x[1], 1)
+
+
+def _side(x: Interval) -> int:
+    """1 or -1 if every interval lies on that side of zero, and otherwise 0."""
+    return 1 if np.min(x[0], initial=1) > 0 else -1 if np.max(x[1], initial=-1) < 0 else 0
 
 
 def multiply(a: Interval, b: Interval) -> Interval:
+    first, second = _side(a), _side(b)
+    if first and second:  # the signs say which corners are the extremes
+        a, b = a[::second], b[::first]
+        return a[0] * b[0], a[1] * b[1]
     corners = [x * y for x in a[: 1 + (a[0] is not a[1])] for y in b[: 1 + (b[0] is not b[1])]]
     low = high = corners[0]
     for corner in corners[1:]:
@@ -35,7 +51,7 @@ def multiply(a: Interval, b: Interval) -> Interval:
 
 
 def _divide(a: Interval, b: Interval) -> Interval:
-    safe = np.where(b[0] * np.sign(b[1]) > 0, 1.0, np.nan)
+    safe = 1.0 if _side(b) else np.where(b[0] * np.sign(b[1]) > 0, 1.0, np.nan)
     return multiply(a, (safe / b[1], safe / b[0]))
 
 
@@ -76,9 +92,13 @@ OPERATIONS: dict[str, Callable[..., Interval]] = {
 
 def enclosures(program: Program, inputs: Sequence[Interval]) -> list[Interval]:
     registers: list[Interval] = []
+    last_use = {i: at for at, (_, operands, _) in enumerate(program.code) for i in operands}
     with np.errstate(all="ignore"):
-        for op, operands, detail in program.code:
+        for at, (op, operands, detail) in enumerate(program.code):
             arguments = [registers[i] for i in operands]
+            for i in operands:
+                if last_use[i] == at and i not in program.outputs:
+                    registers[i] = UNKNOWN  # memory that is used again stays in the cache
             if op == "input":
                 registers.append(inputs[detail])
             elif op == "const":

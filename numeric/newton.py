@@ -108,16 +108,13 @@ class ArrayRoot:
             rows = np.flatnonzero(wanted & ~shown)
             if not rows.size:
                 break
-            cuts = low[rows, None] + (top - low)[rows, None] * np.linspace(0, 1, pieces + 1)
-            inputs = [
-                *((x, x) for x in (column[:, None] for column in _at(arguments, rows))),
-                (cuts[:, :-1], cuts[:, 1:]),
-            ]
+            cuts = low[rows] + np.linspace(0, 1, pieces + 1)[:, None] * (top - low)[rows]
+            inputs = [*((x, x) for x in _at(arguments, rows)), (cuts[:-1], cuts[1:])]
             covered = np.broadcast_to(
-                keeps_sign(enclosures(self._ranges[1], inputs)[0]), (len(rows), pieces)
+                keeps_sign(enclosures(self._ranges[1], inputs)[0]), (pieces, len(rows))
             )
-            covered = np.logical_and.accumulate(covered[:, ::-1], axis=1)[:, ::-1]
             if pieces > 1:
+                covered = np.logical_and.accumulate(covered[::-1])[::-1]
                 covered = covered | keeps_sign(enclosures(self._ranges[0], inputs)[0])
-            shown[rows] = covered.all(axis=1)
+            shown[rows] = covered.all(axis=0)
         return shown

@@ -6,6 +6,7 @@ import pytest
 import sympy as sp
 
 import closedform as cf
+from numeric.intervals import multiply
 
 PREMIUM = "liquidation_guarantee.fair_premium"
 BANK = {"r": "0.1", "T": 1}
@@ -136,3 +137,10 @@ def test_sympy_evaluates_roots_and_series(address):
 def test_a_root_that_is_a_tail_away_from_its_end():
     firm = {"F": 1, "r": 0, "sigma": "0.01", "T": "0.01", "C": "0.3"}
     assert cf.value("recapitalization.minimum_assets", **firm) == 1
+
+
+@pytest.mark.parametrize("first", [(1, 2), (-2, -1), (-1, 2)])
+@pytest.mark.parametrize("second", [(3, 5), (-5, -3), (-3, 5)])
+def test_a_product_of_intervals_is_its_extreme_corners(first, second):
+    corners = [x * y for x in first for y in second]
+    assert multiply(first, second) == (min(corners), max(corners))
