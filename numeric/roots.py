@@ -11,7 +11,7 @@ from flint import arb, ctx
 
 from derive.algebra.case import Case
 from derive.implicit import Implicit
-from numeric.balls import NAN, Number, Runner, as_ball, is_finite
+from numeric.balls import NAN, Number, Runner, as_ball, enclose, is_finite
 from numeric.isolation import Bracket, Equation, Unresolved
 from numeric.plan import Leaf
 from numeric.program import compile_exact
@@ -67,6 +67,15 @@ class Root:
             (at_ends[0], at_ends[1]),
         )
 
+    def _is_ruled_out(self, arguments: tuple[Number, ...]) -> bool:
+        """Outside its conditions, a search would only creep towards an end that has no value."""
+        equation = self._equation(arguments)
+        if equation.high is None or is_finite(equation.value(equation.high)):
+            return False
+        point = dict(zip(self.function.variables, arguments, strict=True))
+        stated = (c for c in self.function.case.conditions if c.free_symbols <= point.keys())
+        return any(enclose(condition, point) == 0 for condition in stated)
+
     def _brackets(self, arguments: tuple[Number, ...]) -> list[Bracket] | None:
         """The search is done once, at the least precision that settles it; None if none does."""
         if self._last[0] != fingerprint(arguments):
@@ -88,7 +97,8 @@ class Root:
         return self._last[1]
 
     def ball(self, *arguments: Number) -> Number:
-        brackets = self._brackets(arguments) if all(map(is_finite, arguments)) else None
+        is_wanted = all(map(is_finite, arguments)) and not self._is_ruled_out(arguments)
+        brackets = self._brackets(arguments) if is_wanted else None
         if brackets is None:
             return NAN
         equation = self._equation(arguments)
