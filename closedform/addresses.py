@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from derive.catalog import MODULES, catalog_claim, catalog_model
 from derive.claim import Claim
+from derive.defined import EVALUATORS
 from derive.errors import InputError, NoClosedForm
-from derive.functions import EVALUATORS
 from derive.model import Model
 
 if TYPE_CHECKING:

@@ -24,7 +24,7 @@ def claim(address: str | Claim, /) -> Claim:
 
 def greek(address: str | Claim, /, name: str) -> sp.Expr:
     """The formula of `delta`, `vega`, … or of any derivative such as `d3/dS2/dsigma`."""
-    from derive.functions import expand_named
+    from derive.defined import expand_named
 
     return expand_named(claim(address).greek(name))
 

@@ -9,8 +9,8 @@ import sympy as sp
 
 from derive.algebra.case import Case
 from derive.algebra.render import tidy
+from derive.defined import Named
 from derive.definitions import Definition
-from derive.functions import Named
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from derive.algebra.case import Case
 from derive.algebra.failures import Undecidable
 from derive.algebra.pieces import between
 from derive.algebra.render import tidy
-from derive.functions import Defined, expand_named, substitute
+from derive.defined import Defined, expand_named
+from derive.functions import substitute
 from derive.notation import LeastRoot, Minimizer
 from derive.partials import partial
 

@@ -9,7 +9,8 @@ import sympy as sp
 
 from derive.algebra.case import Case, compare
 from derive.algebra.failures import Split, Undecidable
-from derive.functions import Defined, N, Named, Special, n, substitute
+from derive.defined import Defined, Named
+from derive.functions import N, Special, n, substitute
 from derive.implicit import Implicit
 
 Definitions = dict[sp.Symbol, sp.Expr]

@@ -7,7 +7,8 @@ import sympy as sp
 
 from derive.algebra.case import Case
 from derive.algebra.render import tidy
-from derive.functions import N, Named, log1p, n, rebuild
+from derive.defined import Named
+from derive.functions import N, log1p, n, rebuild
 
 
 class Partial(Named):

@@ -11,8 +11,9 @@ from derive.algebra.case import Case, compare
 from derive.algebra.form import Form
 from derive.algebra.render import tidy
 from derive.algebra.signs import NEGATIVE, NONZERO
+from derive.defined import Defined, expand_named
 from derive.errors import NoClosedForm
-from derive.functions import Defined, N, cases, expand_named, larger, n, substitute
+from derive.functions import N, cases, larger, n, substitute
 from derive.notation import PoissonSum
 
 INDEX = sp.Dummy("j", integer=True)

@@ -8,7 +8,8 @@ from derive.algebra.case import Case, compare
 from derive.algebra.failures import Undecidable
 from derive.algebra.form import Form
 from derive.algebra.ratio import factor
-from derive.functions import Annuity, substitute
+from derive.defined import Annuity
+from derive.functions import substitute
 from derive.problem import Problem
 from derive.process import Process, dW
 

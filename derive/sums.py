@@ -8,7 +8,8 @@ import sympy as sp
 from derive.algebra.case import Case
 from derive.algebra.failures import Undecidable
 from derive.algebra.render import tidy
-from derive.functions import Defined, Diff, Named, substitute
+from derive.defined import Defined, Named
+from derive.functions import Diff, substitute
 from derive.notation import Choose, FiniteSum, TimeIntegral
 from derive.poisson import INDEX
 

@@ -10,8 +10,9 @@ import numpy as np
 import sympy as sp
 
 from derive.claim import Claim
+from derive.defined import Named
 from derive.definitions import Contract
-from derive.functions import Named, substitute
+from derive.functions import substitute
 from derive.writing import as_text
 from numeric.balls import as_ball, enclose
 from numeric.inputs import exact_number

@@ -10,7 +10,8 @@ from derive.algebra.case import Case, compare
 from derive.algebra.failures import Split, Undecidable
 from derive.algebra.render import render
 from derive.algebra.space import Space
-from derive.functions import expand_named, substitute
+from derive.defined import expand_named
+from derive.functions import substitute
 from numeric.plan import Fork, Leaf, Plan, _limits_at
 
 Fixed = tuple[tuple[sp.Symbol, sp.Expr], ...]

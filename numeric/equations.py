@@ -13,8 +13,9 @@ import sympy as sp
 from flint import ctx
 
 from derive.claim import Claim
+from derive.defined import expand_named
 from derive.errors import InputError, unknown
-from derive.functions import Special, expand_named
+from derive.functions import Special
 from derive.model import Model, Parameter
 from derive.writing import as_text
 from numeric.balls import Number, enclose

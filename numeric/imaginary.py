@@ -11,7 +11,7 @@ from collections.abc import Collection
 import sympy as sp
 
 from derive.algebra.case import compare
-from derive.functions import expand_named
+from derive.defined import expand_named
 from numeric.plan import Leaf
 from numeric.program import Program
 

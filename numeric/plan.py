@@ -17,8 +17,9 @@ from derive.algebra.series import Diverges, limit
 from derive.algebra.signs import NEGATIVE, POSITIVE
 from derive.algebra.space import Space, rational
 from derive.claim import Claim
+from derive.defined import expand_named
 from derive.errors import NoClosedForm, Undefined
-from derive.functions import N, expand_named, substitute
+from derive.functions import N, substitute
 from derive.greeks import Greek
 from derive.partials import Partial, with_named_sums
 from derive.sums import HitIntegral

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from derive.algebra.case import SIGNS
+from derive.defined import Named
 from derive.errors import NoClosedForm
-from derive.functions import N, Named, Ninv, Special, log1p, n
+from derive.functions import N, Ninv, Special, log1p, n
 
 
 class Instruction(NamedTuple):

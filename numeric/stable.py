@@ -16,8 +16,9 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.case import SIGNS
+from derive.defined import Named
 from derive.errors import NoClosedForm
-from derive.functions import N, Named, Ninv, Special, log1p, n
+from derive.functions import N, Ninv, Special, log1p, n
 from numeric.near_one import series_near_one
 from numeric.program import Builder, Program, split_product
 from numeric.regrouping import in_basis

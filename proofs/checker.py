@@ -20,7 +20,8 @@ from derive.algebra.form import Form
 from derive.algebra.pieces import Interval, between, intervals
 from derive.algebra.series import limit
 from derive.algebra.signs import POSITIVE
-from derive.functions import Annuity, Named, expand_named, substitute
+from derive.defined import Annuity, Named, expand_named
+from derive.functions import substitute
 from derive.poisson import PoissonMean
 from derive.problem import Problem
 from derive.reduction import frozen, is_deterministic

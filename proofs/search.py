@@ -19,9 +19,10 @@ from flint import arb, ctx, fmpq
 
 from derive.algebra.case import Case, conjuncts
 from derive.algebra.failures import check_time
+from derive.defined import expand_named
 from derive.domain import without
 from derive.errors import InputError
-from derive.functions import Special, expand_named, substitute
+from derive.functions import Special, substitute
 from numeric.balls import Number, as_ball, enclose, is_finite
 from numeric.digits import as_decimal, as_float
 from numeric.exact import Point, holds_at

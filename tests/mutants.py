@@ -17,8 +17,9 @@ import closedform as cf
 from derive.algebra.case import compare
 from derive.algebra.failures import OutOfTime
 from derive.catalog import MODULES, catalog_model
+from derive.defined import Defined, expand_named
 from derive.errors import InputError
-from derive.functions import Defined, N, expand_named, n, rebuild
+from derive.functions import N, n, rebuild
 from numeric.balls import enclose
 from numeric.exact import holds_at
 from proofs.deadline import deadline

@@ -4,7 +4,7 @@ from helpers import ADDRESSES
 
 import closedform as cf
 from derive.algebra.case import each_case
-from derive.functions import expand_named
+from derive.defined import expand_named
 from derive.text.reader import Reader
 from derive.writing import as_text
 

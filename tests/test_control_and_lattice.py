@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import closedform as cf
-from derive.functions import Annuity, expand_named
+from derive.defined import Annuity, expand_named
 from proofs.kinds.control import check_control
 from proofs.ledger import Ledger
 

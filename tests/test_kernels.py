@@ -13,7 +13,7 @@ from helpers import ADDRESSES, ROOT, lognormal
 from sweep import exact_values, greeks_of, hard_inputs, relative_errors, sweep
 
 import closedform as cf
-from derive.functions import expand_named
+from derive.defined import expand_named
 from derive.implicit import Implicit
 from derive.sums import HitIntegral
 from numeric import compiled

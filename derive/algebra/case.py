@@ -27,7 +27,8 @@ from derive.algebra.signs import (
     times,
 )
 from derive.algebra.space import Kind, Space
-from derive.functions import Defined, Named, rebuild, substitute
+from derive.defined import Defined, Named
+from derive.functions import rebuild, substitute
 
 MAX_DEPTH = 40
 MAX_EXPANDED_TERMS = 16

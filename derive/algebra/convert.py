@@ -13,7 +13,8 @@ from derive.algebra.form import Form
 from derive.algebra.ratio import Ratio
 from derive.algebra.signs import POSITIVE
 from derive.algebra.space import MAX_EXTRACTED_POWER, Generator, Kind
-from derive.functions import Annuity, At, Diff, N, Named, Ninv, Ref, Special, log1p, n, substitute
+from derive.defined import Annuity, Named
+from derive.functions import At, Diff, N, Ninv, Ref, Special, log1p, n, substitute
 
 if TYPE_CHECKING:
     from derive.algebra.case import Case

@@ -15,7 +15,8 @@ from derive.algebra.polytext import LogSum, combine_logs, natural_scale, nested,
 from derive.algebra.ratio import VARIABLES, Poly, Ratio, factor, terms
 from derive.algebra.signs import NEGATIVE, NONPOSITIVE
 from derive.algebra.space import Kind, rational
-from derive.functions import N, Named, cases, log1p, n
+from derive.defined import Named
+from derive.functions import N, cases, log1p, n
 
 DRIFTS = ("r", "mu")  # d1 and its kin are written with these positive
 MAX_SIGNED_TERMS = 4  # a factor this short is written so that it is positive

@@ -19,7 +19,8 @@ from derive.algebra.failures import Undecidable
 from derive.algebra.form import Form
 from derive.algebra.ratio import integer_power
 from derive.algebra.signs import NEGATIVE, POSITIVE
-from derive.functions import Diff, N, Named, Special, log1p, n
+from derive.defined import Named
+from derive.functions import Diff, N, Special, log1p, n
 
 MAX_TERMS = 32
 

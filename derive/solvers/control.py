@@ -8,9 +8,10 @@ from derive.algebra.case import Case, compare, each_case
 from derive.algebra.pieces import between, crossing, modes
 from derive.algebra.render import by_cases, render
 from derive.claim import Claim
+from derive.defined import Annuity, named
 from derive.definitions import Choice, Control
 from derive.errors import NoClosedForm
-from derive.functions import Annuity, named, substitute
+from derive.functions import substitute
 from derive.notation import Greatest
 from derive.solution import Label, Line, Solution, Step
 

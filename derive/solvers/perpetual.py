@@ -12,8 +12,9 @@ from derive.algebra.pieces import Interval, Mode, crossing, intervals, modes
 from derive.algebra.ratio import Ratio
 from derive.algebra.render import by_cases, render, tidy
 from derive.algebra.signs import NONNEGATIVE, POSITIVE
+from derive.defined import named
 from derive.errors import NoClosedForm
-from derive.functions import cases, named, substitute
+from derive.functions import cases, substitute
 from derive.laws import Lognormal
 from derive.problem import Problem
 from derive.solution import Label, Line, Solution, Step

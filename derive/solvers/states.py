@@ -9,8 +9,9 @@ from derive.algebra.case import Case, each_case
 from derive.algebra.failures import Undecidable
 from derive.algebra.pieces import modes
 from derive.algebra.render import render, tidy
+from derive.defined import named
 from derive.errors import NoClosedForm
-from derive.functions import named, substitute
+from derive.functions import substitute
 from derive.problem import Problem
 from derive.process import Differential, Process
 from derive.reduction import frozen, integral, is_deterministic

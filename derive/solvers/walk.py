@@ -7,8 +7,9 @@ from derive.algebra.pieces import crossing
 from derive.algebra.render import render, tidy
 from derive.algebra.series import limit
 from derive.claim import Claim
+from derive.defined import named
 from derive.definitions import Walk
-from derive.functions import N, cases, named, substitute
+from derive.functions import N, cases, substitute
 from derive.poisson import INDEX
 from derive.solution import Label, Line, Solution, Step
 from derive.sums import ROOM, PathSum

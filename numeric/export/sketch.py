@@ -11,9 +11,10 @@ import sympy as sp
 from derive.algebra.case import Case, compare
 from derive.algebra.failures import OutOfTime, time_limit
 from derive.claim import Claim
+from derive.defined import expand_named
 from derive.definitions import Contract
 from derive.errors import InputError, NoClosedForm
-from derive.functions import cases, expand_named
+from derive.functions import cases
 from derive.greeks import VALUE
 from derive.poisson import INDEX, PoissonMean
 from derive.writing import as_text

@@ -7,7 +7,7 @@ from derive.algebra.case import Case
 from derive.algebra.failures import Undecidable
 from derive.algebra.form import Form
 from derive.claim import Claim
-from derive.functions import expand_named
+from derive.defined import expand_named
 from proofs.ledger import Ledger
 
 

@@ -10,8 +10,9 @@ from derive.algebra.form import Form
 from derive.algebra.pieces import between
 from derive.algebra.signs import NEGATIVE, POSITIVE
 from derive.claim import Claim
+from derive.defined import Annuity, expand_named
 from derive.definitions import Control
-from derive.functions import Annuity, expand_named, substitute
+from derive.functions import substitute
 from derive.problem import Problem
 from proofs.growth import require_bounded_growth
 from proofs.ledger import Ledger, any_split
