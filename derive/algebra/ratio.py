@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cache
+import re
+from functools import cache, lru_cache
 from typing import Any
 
 from flint import fmpq, fmpq_mpoly_ctx
@@ -13,6 +14,7 @@ GENERATORS = 96
 MAX_PRODUCT_TERMS = 2_000_000
 MAX_POWER_BITS = 20_000_000
 MAX_SETTLED_TERMS = 60
+SHORT = 8  # terms; such polynomials recur, and their text is a cheap key
 RING = fmpq_mpoly_ctx.get(("x", GENERATORS), "lex")
 VARIABLES = RING.gens()
 ONE = RING.constant(1)
@@ -20,7 +22,10 @@ ONE = RING.constant(1)
 Poly = Any  # an fmpq_mpoly of RING
 Monomial = tuple[tuple[int, int], ...]  # (generator, power) pairs
 
+_FACTORS: dict[str, tuple[fmpq, list[tuple[Poly, int]]]] = {}
 
+
+@lru_cache(maxsize=1 << 14)
 def _monomial(text: str) -> tuple[Monomial, fmpq]:
     coefficient = fmpq(-1 if text[0] == "-" else 1)
     powers = []
@@ -48,9 +53,14 @@ def from_monomial(monomial: Monomial, coefficient: Any = 1) -> Poly:
 
 
 def used(poly: Poly) -> frozenset[int]:
-    if poly.is_constant():
-        return frozenset()
+    if len(poly) <= SHORT:
+        return _named_in(str(poly))
     return frozenset(index for index, degree in enumerate(poly.degrees()) if degree)
+
+
+@lru_cache(maxsize=1 << 14)
+def _named_in(text: str) -> frozenset[int]:
+    return frozenset(map(int, re.findall(r"x(\d+)", text)))
 
 
 @cache
@@ -64,6 +74,16 @@ def factor(poly: Poly) -> tuple[fmpq, list[tuple[Poly, int]]]:
         ((monomial, constant),) = terms(poly).items()
         return constant, [(VARIABLES[index], power) for index, power in monomial]
     check_time()
+    if len(poly) > SHORT:
+        return _factor(poly)
+    if len(_FACTORS) > 1 << 13:
+        _FACTORS.clear()
+    key = str(poly)
+    constant, parts = _FACTORS.get(key) or _FACTORS.setdefault(key, _factor(poly))
+    return constant, list(parts)
+
+
+def _factor(poly: Poly) -> tuple[fmpq, list[tuple[Poly, int]]]:
     # FLINT's cost grows with the square of the ring's size, used or not.
     constant, factors = poly.project_to_context(_subring(tuple(sorted(used(poly))))).factor()
     return constant, [(part.project_to_context(RING), int(power)) for part, power in factors]
