@@ -215,6 +215,8 @@ def _at_maturity(
     settled = settled.solved()
 
     def from_payoff(greek: Greek) -> sp.Expr:
+        if claim.extended("expired").has(sp.oo) and case.smooth(claim.extended("expired")) == sp.oo:
+            return sp.nan if greek.variables else sp.oo
         settled.form(claim.extended("expired"))  # 0/T must be seen as 0/0, and not cancelled
         (expr,) = _derivatives(claim.extended("expired"), [greek], case)
         return render(settled.form(expr), settled)

@@ -88,6 +88,7 @@ def test_a_root_to_a_thousand_digits_solves_its_equation():
 def test_limits_of_the_optima():
     firm = {"F": 226.69, "r": 0.05, "sigma": 0.15, "T": 1}
     assert cf.value("recapitalization.subsidy_free_limit", V=216, **firm) == math.inf
+    assert cf.value("recapitalization.subsidy_free_limit", V=230, **firm | {"T": 0}) == math.inf
     assert cf.value("recapitalization.subsidy_free_limit", V=[210, 216], **firm)[1] == math.inf
     audits = {"r": 0.1, "sigma": 0.15, "k": 0.0001}
     assert cf.value("audited_guarantee.optimal_intensity", X=2.16, **audits) == 0
