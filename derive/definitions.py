@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeVar
 import sympy as sp
 
 from derive.functions import Ref
-from derive.process import Process, exact
+from derive.process import Process, exact, symbolic
 
 Stated = TypeVar("Stated")
 
@@ -25,6 +25,9 @@ def with_exact_fields(value: Stated) -> Stated:
         return exact(item) if is_number or isinstance(item, sp.Basic) else item
 
     instance: Any = value
+    for part in fields(instance):
+        if str(part.type).startswith("sp.") and getattr(value, part.name) is not None:
+            symbolic(getattr(value, part.name))
     cleaned = {part.name: clean(getattr(value, part.name)) for part in fields(instance)}
     return replace(instance, **cleaned)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any
 
 import sympy as sp
@@ -17,11 +18,17 @@ dt, dW, dN = sp.symbols("dt dW dN")
 DRIVER = re.compile(r"dt|d[WN]\d*")
 
 
+def symbolic(value: Any) -> sp.Expr:
+    """Only an expression or a number: SymPy would run text, even inside a tuple, as Python."""
+    if not isinstance(value, sp.Basic | Number):
+        given = f"the text '{value}'" if isinstance(value, str) else repr(value)
+        raise InputError(f"expected a SymPy expression, not {given}")
+    return sp.sympify(value, strict=True)
+
+
 def exact(value: Any) -> sp.Expr:
     """A SymPy value with plain symbols, each float read as the decimal that it prints as."""
-    if isinstance(value, str):
-        raise InputError(f"expected a SymPy expression, not the text '{value}'")
-    expr = sp.sympify(value, strict=True)
+    expr = symbolic(value)
     changes = {number: sp.Rational(str(number)) for number in expr.atoms(sp.Float)}
     changes |= {s: sp.Symbol(s.name) for s in expr.atoms(sp.Symbol) if type(s) is sp.Symbol}
     return substitute(expr, changes)
@@ -69,7 +76,7 @@ class Process:
             exact(state): Differential.of(exact(sde), f"d{state}") for state, sde in sdes.items()
         }
         self.states = tuple(self.sdes)
-        self.declared = set().union(*(sp.S(sde).free_symbols for sde in sdes.values()))
+        self.declared = set().union(*(symbolic(sde).free_symbols for sde in sdes.values()))
         drivers = sorted({d for sde in self.sdes.values() for d in sde.shocks}, key=str)
         self.brownians = tuple(driver for driver in drivers if driver.name[1] == "W")
         self.intensities: dict[sp.Symbol, sp.Expr] = {}
@@ -91,7 +98,7 @@ class Process:
         return sp.Add(*(self.sdes[x].shock(w) * self.sdes[y].shock(w) for w in self.brownians))
 
     def after_jump(self, f: sp.Expr, driver: sp.Symbol) -> sp.Expr:
-        return substitute(f, {x: x + sde.shock(driver) for x, sde in self.sdes.items()})
+        return substitute(symbolic(f), {x: x + sde.shock(driver) for x, sde in self.sdes.items()})
 
     def continuous_terms(self) -> list[tuple[sp.Expr, tuple[sp.Symbol, ...]]]:
         """The generator without its jumps, as (coefficient, variables to differentiate in)."""
@@ -105,6 +112,7 @@ class Process:
         self, f: sp.Expr, time: sp.Symbol | None = None, diff: Callable[..., sp.Expr] = sp.diff
     ) -> Differential:
         """df by Itô's lemma, where `time` is calendar time."""
+        f, time = symbolic(f), time and symbolic(time)
         drift = sp.Add(*(weight * diff(f, *xs) for weight, xs in self.continuous_terms()))
         shocks = {
             w: sp.Add(*(sde.shock(w) * diff(f, x) for x, sde in self.sdes.items()))

@@ -70,3 +70,21 @@ def test_a_model_stated_in_sympy_takes_its_symbols_signs():
     assert cf.verify(claim).verdict == "proved"
     expected = cf.value("barrier.down_out_call", S=2, K=1.5, H=1, r=0.05, sigma=0.3, T=1)
     assert cf.value(claim, A=2, B=1, r=0.05, vol=0.3, T=1) == expected
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda x, text: Process({x: (text,)}),
+        lambda x, text: Process({x: x * dW}).ito(text),
+        lambda x, text: Process({x: x * dW}).ito(x, time=text),
+        lambda x, text: Process({x: x * dW}).generator(text),
+        lambda x, text: Model("m", Process({x: x * dW}), 0, {"c": Contract(cashflow=text)}),
+        lambda x, text: Model("m", Process({x: x * dW}), 0, {"c": Contract(lower=Barrier(text))}),
+    ],
+)
+def test_text_in_place_of_an_expression_is_refused_and_not_run(use, tmp_path):
+    marker = tmp_path / "ran"
+    with pytest.raises(ValueError, match="expected a SymPy expression"):
+        use(sp.Symbol("x"), f"__import__('pathlib').Path({str(marker)!r}).touch()")
+    assert not marker.exists()
