@@ -1,6 +1,6 @@
 """Values that are sums over a lattice's paths, or integrals over the time of a hit."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -8,7 +8,7 @@ import sympy as sp
 from derive.algebra.case import Case
 from derive.algebra.failures import Undecidable
 from derive.algebra.render import tidy
-from derive.defined import Defined, Named
+from derive.defined import Defined, Named, expand_named
 from derive.functions import Diff, substitute
 from derive.notation import Choose, FiniteSum, TimeIntegral
 from derive.poisson import INDEX
@@ -56,7 +56,7 @@ class HitIntegral(Defined):
     payment is not taken under the integral: it is listed in `differences`, and taken numerically.
     """
 
-    is_estimated = may_be_tiny = True
+    may_be_tiny = True
     by_quadrature = False  # otherwise it is enclosed, rigorously but coarsely
     is_derivative = False
     law: sp.Expr
@@ -90,3 +90,15 @@ class HitIntegral(Defined):
         for variable in self.differences:
             whole = Diff(whole, variable)
         return self.bound(whole)
+
+
+@lru_cache(maxsize=256)
+def is_estimated(expr: sp.Basic) -> bool:
+    """Whether its digits rest on quadrature. Its rigorous enclosure is too wide to show agreement."""
+    return bool(expand_named(expr).has(HitIntegral))
+
+
+def by_quadrature(expr: sp.Expr) -> sp.Expr:
+    """`expr` with each such integral estimated closely, in place of its coarse enclosure."""
+    estimates = {part: part.estimated()(*part.args) for part in expr.atoms(HitIntegral)}
+    return substitute(expr, estimates) if estimates else expr

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from derive.functions import substitute
-from derive.sums import HitIntegral
+from derive.sums import by_quadrature
 from numeric.balls import enclose
 from numeric.certified import GUARD_BITS, has_bits
 from numeric.digits import as_mpf
@@ -12,7 +12,7 @@ from numeric.digits import as_mpf
 def evaluate(expr: sp.Expr, bits: int) -> sp.Expr | None:
     """A Float with that many bits, or None, which leaves the function as it is."""
     expr = substitute(expr, {x: sp.Rational(x) for x in expr.atoms(sp.Float)})
-    expr = substitute(expr, {f: f.estimated()(*f.args) for f in expr.atoms(HitIntegral)})
+    expr = by_quadrature(expr)
     for extra in (GUARD_BITS, 4 * GUARD_BITS, 25 * GUARD_BITS):
         ball = enclose(expr, {}, bits + extra)
         if has_bits(bits)(ball):

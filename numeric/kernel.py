@@ -127,9 +127,7 @@ class Kernel:
     @cached_property
     def plan(self) -> Plan:
         with SYMBOLIC:
-            if self.greeks not in self.claim.memo:
-                self.claim.memo[self.greeks] = plan_for(self.claim, self.greeks)
-        return self.claim.memo[self.greeks]
+            return plan_for(self.claim, self.greeks)
 
     def __call__(
         self, params: Mapping[str, Any] | None = None, /, **keywords: Any

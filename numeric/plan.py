@@ -22,7 +22,7 @@ from derive.errors import NoClosedForm, Undefined
 from derive.functions import N, substitute
 from derive.greeks import Greek
 from derive.partials import Partial, with_named_sums
-from derive.sums import HitIntegral
+from derive.sums import HitIntegral, by_quadrature
 from numeric.balls import Runner, enclose
 from numeric.exact import Point, holds_at, is_exactly
 from numeric.program import compile_exact
@@ -87,9 +87,7 @@ class Leaf:
     @cached_property
     def runner(self) -> Runner:
         exprs = [expand_named(expr) if expr.has(HitIntegral) else expr for expr in self.exprs]
-        integrals = {part for expr in exprs for part in expr.atoms(HitIntegral)}
-        estimates = {part: part.estimated()(*part.args) for part in integrals}
-        exprs = [substitute(expr, estimates) for expr in exprs] if estimates else exprs
+        exprs = list(map(by_quadrature, exprs))
         return Runner(compile_exact(exprs, self.inputs), imaginary=True)
 
     @cached_property
@@ -248,10 +246,8 @@ def _at_maturity(
     return [one(greek) for greek in greeks]
 
 
-def plan_for(
-    claim: Claim, greeks: Sequence[Greek], fixed: dict[sp.Symbol, sp.Expr] | None = None
-) -> Plan:
-    """`fixed` gives parameters whose value is known now, so that their terms can drop out."""
+def plan_for(claim: Claim, greeks: tuple[Greek, ...]) -> Plan:
+    """The plan of these outputs, which every kernel of the claim shares."""
 
     def work(case: Case) -> list[sp.Expr]:
         ended = [time for time in claim.times if not case.holds(compare(time, ">", 0))]
@@ -264,18 +260,9 @@ def plan_for(
                 exprs = [
                     sp.nan if crossing else e for e, crossing in zip(exprs, crosses, strict=True)
                 ]
-        return [_specialised(expr, fixed, case) for expr in exprs] if fixed else exprs
+        return exprs
 
-    return Plan(
-        Case(claim.conditions, space=Space(opaque=True)),
-        work,
-        [parameter.symbol for parameter in claim.parameters],
-    )
-
-
-def _specialised(expr: sp.Expr, fixed: dict[sp.Symbol, sp.Expr], case: Case) -> sp.Expr:
-    pinned = Case(case.conditions, fixed, Space(opaque=True))
-    try:
-        return render(pinned.form(expr), pinned)
-    except (Split, Undecidable):
-        return expr
+    if greeks not in claim.memo:
+        whole = Case(claim.conditions, space=Space(opaque=True))
+        claim.memo[greeks] = Plan(whole, work, [parameter.symbol for parameter in claim.parameters])
+    return claim.memo[greeks]

@@ -5,8 +5,8 @@ from functools import lru_cache
 from flint import fmpq
 
 from derive.claim import Claim
-from derive.functions import Special
 from derive.greeks import VALUE, Greek
+from derive.sums import is_estimated
 from numeric.balls import Number, is_finite
 from numeric.certified import certify
 from numeric.digits import as_decimal, bits_for
@@ -19,12 +19,10 @@ SHOWN_DIGITS = 7
 
 @lru_cache(maxsize=256)
 def _value(claim: Claim, values: tuple[fmpq, ...]) -> Number:
-    if (VALUE,) not in claim.memo:
-        claim.memo[VALUE,] = plan_for(claim, (VALUE,))
     point = {
         parameter.symbol: value for parameter, value in zip(claim.parameters, values, strict=True)
     }
-    return certify(claim.memo[VALUE,], point, bits_for(SHOWN_DIGITS))[0]
+    return certify(plan_for(claim, (VALUE,)), point, bits_for(SHOWN_DIGITS))[0]
 
 
 def _at(claim: Claim, point: Point) -> Number:
@@ -44,4 +42,4 @@ def why_undefined(claim: Claim, greek: Greek, point: Point) -> str:
 
 
 def is_certified(claim: Claim) -> bool:
-    return not any(getattr(part, "is_estimated", False) for part in claim.formula.atoms(Special))
+    return not is_estimated(claim.formula)

@@ -69,12 +69,12 @@ class Root:
 
     def _is_ruled_out(self, arguments: tuple[Number, ...]) -> bool:
         """Outside its conditions, a search would only creep towards an end that has no value."""
-        equation = self._equation(arguments)
-        if equation.high is None or is_finite(equation.value(equation.high)):
-            return False
         point = dict(zip(self.function.variables, arguments, strict=True))
         stated = (c for c in self.function.case.conditions if c.free_symbols <= point.keys())
-        return any(enclose(condition, point) == 0 for condition in stated)
+        if not any(enclose(condition, point) == 0 for condition in stated):
+            return False
+        equation = self._equation(arguments)
+        return equation.high is not None and not is_finite(equation.value(equation.high))
 
     def _brackets(self, arguments: tuple[Number, ...]) -> list[Bracket] | None:
         """The search is done once, at the least precision that settles it; None if none does."""

@@ -15,13 +15,14 @@ from derive.definitions import Contract, Equals
 from derive.domain import require_consistent
 from derive.errors import NoClosedForm
 from derive.solution import Line, Solution, Step
+from derive.sums import is_estimated
 from derive.text.reader import Formula
 from proofs.checker import THEOREM, check
 from proofs.claims import identity, prove, resting_on, sentence, settle
 from proofs.definedness import where_defined
 from proofs.diagnosis import diagnosed, on_equalities
 from proofs.ledger import Ledger
-from proofs.search import PRECISIONS, find_difference, is_estimated
+from proofs.search import PRECISIONS, find_difference
 from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 
 ESTIMATED = (

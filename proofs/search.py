@@ -19,10 +19,10 @@ from flint import arb, ctx, fmpq
 
 from derive.algebra.case import Case, conjuncts
 from derive.algebra.failures import check_time
-from derive.defined import expand_named
 from derive.domain import without
 from derive.errors import InputError
-from derive.functions import Special, substitute
+from derive.functions import substitute
+from derive.sums import is_estimated
 from numeric.balls import Number, as_ball, enclose, is_finite
 from numeric.digits import as_decimal, as_float
 from numeric.exact import Point, holds_at
@@ -208,12 +208,6 @@ def _point(
             return None
         point[symbol] = value
     return point
-
-
-@lru_cache(maxsize=256)
-def is_estimated(expr: sp.Expr) -> bool:
-    """Whether its digits rest on quadrature. Its rigorous enclosure is too wide to show agreement."""
-    return any(getattr(part, "is_estimated", False) for part in expand_named(expr).atoms(Special))
 
 
 def _is_infinite(x: Number) -> bool:

@@ -17,6 +17,7 @@ from derive.errors import InputError, NoClosedForm
 from derive.functions import Diff, Ref, substitute
 from derive.model import Model
 from derive.problem import Problem
+from derive.sums import is_estimated
 from derive.text.guards import negation
 from derive.text.operators import Integral, Unknown
 from derive.text.reader import Formula
@@ -32,7 +33,7 @@ from proofs.formulas import agreement, as_read
 from proofs.inequalities import Goal, show
 from proofs.ledger import Ledger
 from proofs.limits import INFINITIES
-from proofs.search import Counterexample, find_difference, is_estimated, points
+from proofs.search import Counterexample, find_difference, points
 from proofs.verdict import PROVED, REFUTED, UNDECIDED, Obligation, Verdict
 from proofs.violations import Hunt
 

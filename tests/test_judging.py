@@ -11,8 +11,8 @@ import closedform as cf
 from closedform import running
 from closedform.shipping import pack, unpack
 from derive.errors import InputError
+from derive.sums import is_estimated
 from proofs import checks
-from proofs.search import is_estimated
 
 SLIPS = {
     "vasicek": (r"{4\kappa}", r"{2\kappa}"),

@@ -2,10 +2,11 @@
 
 import sympy as sp
 
-from derive.affine import AffineZero, kept_whole
+from derive.affine import AffineZero
 from derive.algebra.case import Case
 from derive.algebra.render import by_cases, render
 from derive.claim import Claim, Reach
+from derive.partials import partial
 from derive.solution import Line, Solution, Step
 
 
@@ -32,7 +33,8 @@ def _zero(expr: sp.Expr, unknown: sp.Symbol, whole: Case) -> sp.Expr:
         multiple = intercept.terms.get(key, case.space.zero) / weight
         if (intercept - slope * multiple).is_zero():
             return render(-case.space.form(multiple), case)
-        above = kept_whole("intercept", render(intercept, case), case)
-        return -above / kept_whole("slope", render(slope, case), case)
+        # Under names, the quotient of two long sums is never multiplied out.
+        above = partial("intercept", render(intercept, case), case)
+        return -above / partial("slope", render(slope, case), case)
 
     return by_cases(whole, work)
